@@ -1,0 +1,1 @@
+"""Data in, draws out. Models know nothing of the store or of Dask."""

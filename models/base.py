@@ -1,0 +1,114 @@
+"""What a model is given, and what it gives back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from runcast.schemas.model_settings import ModelSettings
+
+Array = NDArray[np.float64]
+
+
+class TooLittleDataError(Exception):
+    """The model can serve no stock in this fold. The fit is recorded as skipped, with this reason."""
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Everything that was knowable before one season, and nothing else."""
+
+    return_year: int
+    stock_ids: tuple[str, ...]
+    adults_through: int  # the last return year whose run sizes may be known
+    tables: Mapping[str, pl.DataFrame]
+    # Label -> return year -> standardised value. Every one has a value for `return_year`.
+    covariates: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One stock's run, in fish. Draw i of every forecast in a result is the same possible future."""
+
+    stock_id: str
+    value: Array | float  # draws, or a point
+    horizon: int = 1
+    age: int | None = None
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Draws of a parameter, state or check, shaped (chain, draw[, stock][, year])."""
+
+    name: str
+    draws: Array
+    stock_ids: Sequence[str] | None = None
+    years: Sequence[int] | None = None
+    sampled: bool = True  # False where R-hat and ESS would say nothing: replicates, checks, exact draws
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """R-hat and bulk ESS are those of the log forecasts. `gradients` includes warm-up and discarded rounds."""
+
+    max_r_hat: float
+    min_ess: float
+    median_ess: float
+    divergences: int
+    draws: int
+    gradients: int
+
+
+@dataclass(frozen=True)
+class Result:
+    forecasts: list[Forecast]
+    posterior: list[Quantity] = field(default_factory=list)
+    diagnostics: Diagnostics | None = None
+    skipped: dict[str, str] = field(default_factory=dict)  # stock_id -> reason
+    notes: list[tuple[str | None, str]] = field(default_factory=list)  # stock_id, text
+
+
+@dataclass(frozen=True)
+class Chains:
+    """One call of the sampler. Draws are shaped (chain, draw, ...)."""
+
+    draws: dict[str, Array]
+    divergences: int
+    gradients: int
+    step_size: Array  # per chain
+    inv_metric: Array  # chain by parameter
+
+
+@dataclass(frozen=True)
+class Request:
+    """One call of the sampler. Warm-up tunes the step size, and also the metric when none is given."""
+
+    inits: Sequence[Mapping[str, Any]]  # one per chain
+    seed: int
+    warmup: int
+    draws: int
+    target_accept: float
+    max_depth: int
+    step_size: float = 0.1
+    inv_metric: Array | None = None
+
+
+class Engine(Protocol):
+    def load(self, program: str, data: Mapping[str, Any]) -> Callable[[Request], Chains]:
+        """Join a program in `runcast.stan` to its data."""
+        ...
+
+
+@dataclass(frozen=True)
+class Model:
+    """A forecasting method with its settings. `fit` is a pure function of its arguments."""
+
+    name: str
+    description: str
+    tables: tuple[str, ...]
+    settings: ModelSettings
+    fit: Callable[[Fold, Any, Engine, np.random.Generator], Result]
+    program: str | None = None  # its Stan program, if any

@@ -1,0 +1,46 @@
+"""Convergence of chains, and checks of a fit against its data."""
+
+import numpy as np
+
+from runcast.models.base import Array, Diagnostics, Quantity
+from runcast.schemas.conventions import MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_ESS
+
+
+def r_hat_and_ess(draws: Array) -> tuple[Array, Array]:
+    """Rank-normalised split R-hat and bulk ESS of draws shaped (chain, draw, quantity)."""
+    from arviz_stats.base import array_stats  # slow to import, and most commands never need it
+
+    with np.errstate(divide="ignore", invalid="ignore"):  # a constant has neither
+        r_hat = array_stats.rhat(draws, chain_axis=0, draw_axis=1)
+        ess = array_stats.ess(draws, chain_axis=0, draw_axis=1, method="bulk")
+    return np.asarray(r_hat), np.asarray(ess)
+
+
+def diagnose(log_forecasts: Array, divergences: int, gradients: int) -> Diagnostics:
+    r_hat, ess = r_hat_and_ess(log_forecasts)
+    draws = log_forecasts.shape[0] * log_forecasts.shape[1]
+    return Diagnostics(float(r_hat.max()), float(ess.min()), float(np.median(ess)), divergences, draws, gradients)
+
+
+def too_divergent(divergences: int, draws: int) -> bool:
+    return divergences > MAX_DIVERGENT_SHARE * draws
+
+
+def shortfalls(found: Diagnostics) -> list[str]:
+    """Why a fit has not converged; empty if it has. A NaN fails."""
+    checks = {
+        f"R-hat {found.max_r_hat:.3f} is above {MAX_R_HAT}": found.max_r_hat <= MAX_R_HAT,
+        f"bulk ESS {found.min_ess:.0f} is below {MIN_ESS}": found.min_ess >= MIN_ESS,
+        f"{found.divergences} of {found.draws} draws diverged": not too_divergent(found.divergences, found.draws),
+    }
+    return [failure for failure, passed in checks.items() if not passed]
+
+
+def discrepancy_check(name: str, observed_error: Array, replicate_error: Array) -> Quantity:
+    """1 in each draw whose replicate is further from the fit than the data are, so that its mean is a p-value.
+
+    Errors are shaped (chain, draw, stock, year), with NaN where nothing was observed.
+    """
+    seen = ~np.isnan(observed_error)
+    observed, replicate = (np.sum(error**2, axis=(2, 3), where=seen) for error in (observed_error, replicate_error))
+    return Quantity(f"{name}_check", (replicate > observed).astype(float), sampled=False)

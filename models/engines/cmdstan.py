@@ -1,0 +1,93 @@
+"""CmdStan through cmdstanpy: the reference implementation, for machines with a C++ compiler."""
+
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cmdstanpy
+import numpy as np
+from filelock import FileLock
+
+from runcast.models.base import Chains, Request
+from runcast.models.engines.programs import program_text
+from runcast.schemas.errors import RuncastError
+
+MISSING = (
+    "The cmdstan engine needs CmdStan 2.37 or later, and none was found. Install it with "
+    "`python -m cmdstanpy.install_cmdstan`, point CMDSTAN at an existing copy, or use RUNCAST_ENGINE=stanli."
+)
+
+
+@dataclass(frozen=True)
+class CmdStanEngine:
+    build_folder: Path
+
+    def version(self) -> str:
+        try:
+            found = cmdstanpy.cmdstan_version()
+        except ValueError:
+            found = None
+        if found is None or found < (2, 37):
+            raise RuncastError(MISSING)
+        return "cmdstan " + ".".join(str(part) for part in found)
+
+    def executable(self, program: str) -> Path:
+        """Compile once per program text and CmdStan version. Racing workers wait for the first."""
+        text = program_text(program)
+        digest = hashlib.sha256((self.version() + text).encode()).hexdigest()[:16]
+        built = self.build_folder / f"{program}_{digest}{'.exe' if os.name == 'nt' else ''}"
+        if not built.exists():
+            self.build_folder.mkdir(parents=True, exist_ok=True)
+            # One lock for all programs: they share CmdStan's precompiled header.
+            with FileLock(self.build_folder / "compile.lock"):
+                if not built.exists():
+                    with tempfile.TemporaryDirectory(dir=self.build_folder) as folder:
+                        source = Path(folder) / f"{program}.stan"
+                        source.write_text(text, encoding="utf-8")
+                        Path(cmdstanpy.compile_stan_file(source)).replace(built)
+        return built
+
+    def load(self, program: str, data: Mapping[str, Any]) -> Callable[[Request], Chains]:
+        cmdstanpy.utils.get_logger().setLevel(logging.ERROR)
+        model = cmdstanpy.CmdStanModel(exe_file=self.executable(program))
+
+        def run(request: Request) -> Chains:
+            adaptation: dict[str, Any] = {"adapt_engaged": False}
+            if request.warmup:
+                adaptation = {"adapt_delta": request.target_accept, "save_warmup": True}
+                if request.inv_metric is not None:  # no window for the metric, so it stays as given
+                    adaptation |= {"adapt_init_phase": request.warmup, "adapt_metric_window": 0, "adapt_step_size": 0}
+            with tempfile.TemporaryDirectory(prefix="runcast-") as folder:
+                fit = model.sample(
+                    data=data,
+                    chains=len(request.inits),
+                    parallel_chains=1,
+                    inits=request.inits,
+                    seed=request.seed,
+                    iter_warmup=request.warmup,
+                    iter_sampling=request.draws,
+                    max_treedepth=request.max_depth,
+                    step_size=request.step_size,
+                    metric="diag_e",
+                    inv_metric=request.inv_metric,
+                    output_dir=folder,
+                    sig_figs=17,  # the next round starts from these draws
+                    show_progress=False,
+                    **adaptation,
+                )
+                shape = (len(request.inits), request.draws)
+                everything = fit.draws(inc_warmup=request.warmup > 0)
+                return Chains(
+                    draws={name: x.reshape(shape + x.shape[1:]) for name, x in fit.stan_variables().items()},
+                    divergences=int(fit.method_variables()["divergent__"].sum()),
+                    gradients=int(everything[:, :, fit.column_names.index("n_leapfrog__")].sum()),
+                    step_size=np.asarray(fit.step_size),
+                    inv_metric=np.asarray(fit.inv_metric),
+                )
+
+        return run

@@ -1,0 +1,45 @@
+"""stanli: Stan's compiler, maths and sampler in one wheel, with no C++ compiler."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import stanli
+
+from runcast.models.base import Chains, Request
+from runcast.models.engines.programs import program_text
+
+
+class EmbeddedEngine:
+    def version(self) -> str:
+        return f"stanli {stanli.__version__}"
+
+    def load(self, program: str, data: Mapping[str, Any]) -> Callable[[Request], Chains]:
+        model = stanli.Model(stan_code=program_text(program), data=dict(data))
+
+        def run(request: Request) -> Chains:
+            # Below 150 iterations of warm-up stanli keeps the metric that it is given.
+            fit = model.sample(
+                chains=len(request.inits),
+                parallel_chains=1,
+                inits=np.array([model.unconstrain(dict(init)) for init in request.inits]),
+                seed=request.seed,
+                warmup=request.warmup,
+                save_warmup=True,  # to count its gradients
+                samples=request.draws,
+                adapt_engaged=request.warmup > 0,
+                delta=request.target_accept,
+                max_depth=request.max_depth,
+                step_size=request.step_size,
+                inv_metric=request.inv_metric,
+                refresh=0,
+            )
+            return Chains(
+                draws={name: fit.draws(name)[:, request.warmup :] for name in fit.variables},
+                divergences=int(fit["divergent__"].reshape(fit.n_chains, -1)[:, request.warmup :].sum()),
+                gradients=int(fit["n_leapfrog__"].sum()),
+                step_size=fit.step_size,
+                inv_metric=np.array(fit.inv_metric),
+            )
+
+        return run

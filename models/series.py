@@ -1,0 +1,62 @@
+"""From a fold's tables to arrays of stocks by years."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from runcast.models.base import Array, Fold, TooLittleDataError
+from runcast.schemas.conventions import HALF_A_FISH
+
+
+def grid(table: pl.DataFrame, column: str, stock_ids: Sequence[str], years: range) -> Array:
+    """One column as stocks by years, with NaN in the gaps. Row order does not matter."""
+    year_column = next(name for name in table.columns if name.endswith("_year"))
+    position = {stock_id: i for i, stock_id in enumerate(stock_ids)}
+    values = np.full((len(stock_ids), len(years)), np.nan)
+    for stock_id, year, value in table.select("stock_id", year_column, column).drop_nulls().iter_rows():
+        if stock_id in position and year in years:
+            values[position[stock_id], year - years.start] = value
+    return values
+
+
+def log_fish(fish: Array) -> Array:
+    return np.log(np.where(fish < 0, np.nan, np.where(fish == 0, HALF_A_FISH, fish)))
+
+
+def log_notes(fish: Array, what: str, stock_ids: Sequence[str], years: range) -> list[tuple[str | None, str]]:
+    """Say where `log_fish` had to step in."""
+    return [
+        (stock_ids[i], f"{what} of {fish[i, t]:g} in {years[t]} taken as {'missing' if fish[i, t] else 'half a fish'}")
+        for i, t in np.argwhere(fish <= 0)
+    ]
+
+
+def stocks_with_history(fold: Fold, column: str, least: int) -> tuple[list[str], dict[str, str]]:
+    """The stocks with `least` years of a returns column, and why each of the others is skipped."""
+    counts = dict(fold.tables["returns"].filter(pl.col(column) >= 0).group_by("stock_id").len().iter_rows())
+    what = column.replace("_", " ")
+    served = [stock_id for stock_id in fold.stock_ids if counts.get(stock_id, 0) >= least]
+    if not served:
+        raise TooLittleDataError(f"no stock has {least} years of {what} through {fold.adults_through}")
+    return served, {
+        stock_id: f"has {counts.get(stock_id, 0)} years of {what} and needs {least}"
+        for stock_id in fold.stock_ids
+        if stock_id not in served
+    }
+
+
+def first_year(fold: Fold, column: str, stock_ids: Sequence[str]) -> int:
+    known = fold.tables["returns"].filter(pl.col("stock_id").is_in(stock_ids), pl.col(column) >= 0)
+    return int(min(known["return_year"]))
+
+
+def covariate_grid(fold: Fold, return_years: range) -> Array:
+    """Covariates by return years. A missing window stands at the mean, which is 0."""
+    rows = [[values.get(year, 0.0) for year in return_years] for values in fold.covariates.values()]
+    return np.array(rows).reshape(len(rows), len(return_years))
+
+
+def pooled_chains(draws: Array) -> Array:
+    """(chain, draw, ...) as (draw, ...)."""
+    return draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])

@@ -1,0 +1,1 @@
+"""The spatiotemporal integrated population model for coho."""

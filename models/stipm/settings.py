@@ -1,0 +1,28 @@
+"""Settings of `stipm`. The defaults are the published model."""
+
+from pydantic import Field, PositiveFloat
+
+from runcast.schemas.model_settings import Covariate, MeanAndSd, ModelSettings, Sampler, Strict
+
+
+class Priors(Strict):
+    mu_a: MeanAndSd = Field((4.27, 0.75), description="Mean over stocks of log smolts per spawner")
+    mu_rmax: MeanAndSd = Field((7.27, 2), description="Mean over stocks of log smolts per km")
+    sd_a: MeanAndSd = (0.43, 0.25)
+    sd_rmax: MeanAndSd = (0.64, 0.25)
+    lkj: PositiveFloat = Field(2, description="Of the correlation between productivity and capacity")
+    rho: tuple[PositiveFloat, PositiveFloat] = Field((1, 0.1), description="Gamma shape and rate, in units of 10 km")
+    narrow: PositiveFloat = Field(5, description="Sd of the priors on standard deviations, mu_r and mu_o")
+    wide: PositiveFloat = Field(10, description="Sd of the priors on mu_init, mu_m, mu_u and the first log runs")
+    slope: PositiveFloat = Field(0.15, description="Sd of the prior on each covariate's slope")
+
+
+class Settings(ModelSettings):
+    sigma_s: PositiveFloat = Field(0.2, description="Sd of log escapement about its true value")
+    covariates: tuple[Covariate, ...] = Field((), description="On logit marine survival, one slope for all stocks")
+    tail_df: float | None = Field(None, gt=2, description="Student-t degrees of freedom for the counts' errors")
+    water_distances: bool = Field(False, description="Use the water_distances table in place of straight lines")
+    yearly_habitat: bool = Field(False, description="Use the habitat table where it has a figure")
+    hatchery_spawners: bool = Field(False, description="Let hatchery-origin spawners produce smolts too")
+    priors: Priors = Priors()
+    sampler: Sampler = Sampler(draws=300, target_accept=0.88)

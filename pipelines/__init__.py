@@ -1,0 +1,1 @@
+"""The work: loading files, cutting folds, running fits."""

@@ -1,0 +1,1 @@
+"""Every table, column, setting and API body, declared once."""

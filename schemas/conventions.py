@@ -1,0 +1,17 @@
+"""Numbers that models, scores and exports must agree on."""
+
+# The forecast hubs' quantile levels. Literals, because stepping in floats breaks joins.
+LEVELS = (
+    0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
+    0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99,
+)  # fmt: skip
+
+# On the log scale a zero counts as this many fish, and a negative number is missing.
+HALF_A_FISH = 0.5
+
+MAX_KEPT_DRAWS = 2000
+
+# A fit has converged when every log forecast meets the first two limits, and its sampler the third.
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+MAX_DIVERGENT_SHARE = 0.005

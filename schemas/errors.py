@@ -1,0 +1,25 @@
+"""The one kind of error that a user can put right."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class RuncastError(Exception):
+    """A mistake in a file, a setting or a request. Its message says what to do."""
+
+
+class NotFoundError(RuncastError):
+    """Something was asked for by a name that nothing has."""
+
+    def __init__(self, what: str, name: str, known: Iterable[str] = (), advice: str = "") -> None:
+        choices = sorted(known)
+        if len(choices) > 12:
+            close = get_close_matches(name, choices, n=5, cutoff=0.4)
+            hint = f"The closest are: {', '.join(close)}." if close else ""
+        else:
+            hint = f"Choose from: {', '.join(choices)}." if choices else ""
+        super().__init__(" ".join(part for part in (f"There is no {what} {name!r}.", hint, advice) if part))
+
+
+class StoreError(RuncastError):
+    """The store cannot be reached, or holds a damaged file."""

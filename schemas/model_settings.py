@@ -1,0 +1,53 @@
+"""Settings that any model can take. Each model adds its own."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
+
+MeanAndSd = tuple[float, PositiveFloat]
+
+
+class Strict(BaseModel):
+    """Refuses a misspelt setting, which would otherwise leave its default in force."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Lags(Strict):
+    """A source's own lag, in place of the fold's. Below the fold's lag, it sees more than a forecaster would."""
+
+    escapement: int | None = Field(None, ge=1, description="Known through return year Y minus this")
+    harvest: int | None = Field(None, ge=1, description="Known through return year Y minus this")
+    tags: int | None = Field(None, ge=1, description="Known for fish that returned by year Y minus this")
+
+
+class Covariate(Strict):
+    """One predictor: the mean of an index over a window of months."""
+
+    index: str = Field(description="A name in the covariates view")
+    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = Field(
+        (), description="In order; [12, 1, 2] starts in the year before. Leave out for a yearly index"
+    )
+    years_before: int = Field(1, ge=0, le=10, description="From the window's last month to the return year")
+    delay_months: int = Field(0, ge=0, le=60, description="From a value's known_from date to its publication")
+    optional: bool = Field(False, description="Run without it when the index is not loaded")
+
+    @property
+    def label(self) -> str:
+        window = "_".join(str(month) for month in self.months)
+        return f"{self.index}{'_m' if window else ''}{window}_y{self.years_before}"
+
+
+class Sampler(Strict):
+    """How hard Stan works. Draws come in rounds, until the forecasts have converged or the rounds run out."""
+
+    chains: int = Field(4, ge=2, le=16)
+    warmup: int = Field(150, ge=150, description="Iterations per chain that learn the posterior's scales")
+    draws: int = Field(500, ge=20, description="Per chain and round")
+    rounds: int = Field(6, ge=1, le=20)
+    target_accept: float = Field(0.9, gt=0.5, lt=1)
+    max_depth: int = Field(7, ge=4, le=12)
+
+
+class ModelSettings(Strict):
+    lags: Lags = Lags()

@@ -1,0 +1,1 @@
+"""Stan programs, one per model, with their shared maths in functions/."""

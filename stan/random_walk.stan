@@ -1,0 +1,28 @@
+// Log run size is a random walk plus observation error. Each stock stands alone.
+functions {
+  #include functions/kalman.stan
+}
+data {
+  int<lower=1> N;                       // stocks
+  int<lower=1> T;                       // return years, through the one forecast
+  matrix[N, T] y;                       // log run size
+  matrix<lower=0, upper=1>[N, T] seen;
+  vector[2] prior_level;                // mean, sd of the first state
+  real<lower=0> prior_sd;
+}
+parameters {
+  // Two half-normal sds in polar form: the data know their length far better than their angle.
+  vector<lower=0>[N] sigma_total;
+  vector<lower=0, upper=pi() / 2>[N] angle;
+}
+transformed parameters {
+  vector[N] sigma_process = sigma_total .* cos(angle);
+  vector[N] sigma_obs = sigma_total .* sin(angle);
+  matrix[N, 2 * T] moments = one_step_ahead(y, seen, rep_vector(0, N), rep_vector(1, N), rep_vector(0, N),
+                                            square(sigma_process), square(sigma_obs),
+                                            rep_vector(prior_level[1], N), rep_vector(square(prior_level[2]), N));
+}
+model {
+  sigma_total ~ rayleigh(prior_sd);
+  target += filtered_log_density(y, seen, moments, square(sigma_obs));
+}

@@ -1,0 +1,1 @@
+"""The add-only Parquet store and its DuckDB views."""
