@@ -66,8 +66,9 @@ transformed parameters {
   {
     matrix[N, M] centre = rep_matrix(m, M);
     if (P > 0) centre += rep_matrix((covariates * slope)', N);
-    logit_survival = centre + autoregress(mu_init + sd_init * z_init - centre[:, 1], phi,
-                                          spatial_cholesky(squared_distance, gamma, rho, nugget) * z_survival);
+    matrix[N, N] root = spatial_cholesky(squared_distance, gamma, rho, nugget);
+    matrix[N, M - 1] shocks = root * z_survival;
+    logit_survival = centre + autoregress(mu_init + sd_init * z_init - centre[:, 1], phi, shocks);
     vector[N] average = logit_survival * rep_vector(1.0 / M, M);
     log_rmax = level - average;
     log_a = mu_a + sd_a * (cor_a_rmax * (log_rmax - mu_rmax) / sd_rmax + sqrt(1 - square(cor_a_rmax)) * z_a);
