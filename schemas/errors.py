@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
 
 
 class RuncastError(Exception):
@@ -23,3 +27,12 @@ class NotFoundError(RuncastError):
 
 class StoreError(RuncastError):
     """The store cannot be reached, or holds a damaged file."""
+
+
+def explain(error: "ValidationError") -> str:
+    """Each refused setting by its place, without the value, which may be a secret."""
+    sentences = []
+    for each in error.errors():
+        cause = "no such setting" if each["type"] == "extra_forbidden" else each["msg"]
+        sentences.append(f"{'.'.join(map(str, each['loc']))}: {cause}.")
+    return " ".join(sentences)

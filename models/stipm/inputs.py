@@ -61,7 +61,9 @@ def _setting(fold: Fold, settings: Settings, stock_ids: list[str], years: range)
     habitat_km = np.tile(stocks["habitat_km"].to_numpy()[:, None], len(years))
     if settings.yearly_habitat:
         changes = fold.tables["habitat"].filter(pl.col("stock_id").is_in(stock_ids), pl.col("habitat_km") > 0)
-        for stock_id, brood_year, km in changes.select("stock_id", "brood_year", "habitat_km").sort("brood_year").rows():
+        for stock_id, brood_year, km in (
+            changes.select("stock_id", "brood_year", "habitat_km").sort("brood_year").rows()
+        ):
             habitat_km[stock_ids.index(stock_id), max(brood_year + SMOLT_AGE - years.start, 0) :] = km
 
     hatchery_spawners = np.zeros_like(habitat_km)

@@ -50,7 +50,7 @@ def carry_forward(p: Mapping[str, Array], setting: Setting, known: States, rng: 
         survival[:, t] = centre[:, t] + p["phi"] * (survival[:, t - 1] - centre[:, t - 1]) + root @ rng.normal(size=n)
 
     for t in range(known.logit_harvest_rate.shape[1], years):
-        z = rng.normal(size=n)
+        z = rng.standard_normal((n,))
         step = np.sqrt(1 - p["c"]) * (z - z.mean()) + np.sqrt(1 + (n - 1) * p["c"]) * z.mean()
         rate[:, t] = rate[:, t - 1] + p["sigma_u"] * step
 

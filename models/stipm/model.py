@@ -34,7 +34,9 @@ def _complete(draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Draws:
     return kept | states | {LOG_FORECAST: forecast}
 
 
-def _posterior(draws: Draws, inputs: Inputs, fold: Fold, settings: Settings, rng: np.random.Generator) -> list[Quantity]:
+def _posterior(
+    draws: Draws, inputs: Inputs, fold: Fold, settings: Settings, rng: np.random.Generator
+) -> list[Quantity]:
     stock_ids, years = inputs.stock_ids, inputs.years
     log_escapement, logit_rate = draws["log_escapement"], draws["logit_harvest_rate"]
     posterior = [

@@ -1,0 +1,46 @@
+# Each target does its own set-up. `make` alone lists them.
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := models pipelines schemas services stan store
+
+.PHONY: help demo test lint validate bench docs pins
+
+help:
+	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 12
+
+.venv/product: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	touch $@
+
+.venv/tools: .venv/product
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	touch $@
+
+# mypy and import-linter need the folders laid out as the one package that they install as.
+build/tree: Makefile
+	rm -rf $@ && mkdir -p $@/runcast
+	for each in package/*.py package/py.typed $(PACKAGES); do ln -s ../../../$$each $@/runcast/; done
+
+demo: .venv/product ## Ingest, backtest and forecast a simulated coast, or the files in DATA=folder
+	$(BIN)/runcast demo $(if $(DATA),--data "$(DATA)")
+
+test: .venv/tools ## Run the tests
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: .venv/tools build/tree ## Run ruff, strict mypy and import-linter
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PYTHONPATH=build/tree $(BIN)/lint-imports --no-cache
+
+validate: .venv/tools ## Repeat the published evaluations on real data (hours); ONLY=name picks one
+	$(BIN)/python -m benchmarks validate $(ONLY)
+
+bench: .venv/tools ## Measure speed and memory against their targets; ONLY=name picks one
+	$(BIN)/python -m benchmarks bench $(ONLY)
+
+pins: ## Write constraints.txt afresh (needs uv)
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate -q -o constraints.txt
+
+-include docker/stack.mk

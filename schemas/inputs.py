@@ -1,0 +1,170 @@
+"""The tables that agencies' files are loaded into. Abundances are in fish."""
+
+from runcast.schemas.table import Column, InputTable, Table
+
+STOCK_GROUP = Column("stock_group", "VARCHAR", "The set of stocks that are modelled together")
+STOCK_ID = Column("stock_id", "VARCHAR", "The agency's identifier, unique within a group")
+RETURN_YEAR = Column("return_year", "INTEGER", "The year in which the adults come back")
+BROOD_YEAR = Column("brood_year", "INTEGER", "The year in which the parents spawned")
+OCEAN_ENTRY_YEAR = Column("ocean_entry_year", "INTEGER", "The year in which the smolts go to sea")
+HABITAT_KM = Column("habitat_km", "DOUBLE", "Length of stream habitat")
+MEDIAN = Column("median", "DOUBLE", "The median, or the point forecast")
+SIMULATED = Column("simulated", "BOOLEAN", "Whether the group's data are made up")
+NAME = Column("name", "VARCHAR", "What it is called")
+
+# Stored with every input row, so that any figure can be traced to its file.
+SOURCE_COLUMNS = (
+    Column("source_file", "VARCHAR", "The name of the file that it was read from"),
+    Column("source_sha256", "VARCHAR", "That file's checksum, under which the store keeps its bytes"),
+    Column("source_row", "BIGINT", "The row of that file; null where the figure is a sum of rows"),
+)
+STORE_VERSION = Column("store_version", "INTEGER", "The number of a commit to the store")
+ISSUED = Column("issued", "DATE", "When the edition was published")
+WITHDRAWN = Column("withdrawn", "BOOLEAN", "Whether the load has been taken back")
+HISTORY_COLUMNS = (*SOURCE_COLUMNS, STORE_VERSION, ISSUED, WITHDRAWN)
+
+LOADS = Table(
+    "loads",
+    "Each file of each load",
+    (
+        STORE_VERSION,
+        Column("loaded_at", "TIMESTAMP", "When it was committed, in UTC"),
+        ISSUED,
+        *SOURCE_COLUMNS[:2],
+        Column("kind", "VARCHAR", "The layout that it was read as"),
+        Column("options", "VARCHAR", "The load's flags, as JSON"),
+        WITHDRAWN,
+    ),
+)
+
+STOCK_GROUPS = InputTable(
+    "stock_groups",
+    "Each group's settings",
+    (
+        STOCK_GROUP,
+        Column("first_year", "INTEGER", "Earlier rows are stored, but left out of the views and of fits"),
+        Column("default_lag", "INTEGER", "Years from the latest known return to the forecast; null means 1"),
+        SIMULATED,
+    ),
+    key=("stock_group",),
+)
+STOCKS = InputTable(
+    "stocks",
+    "The stocks of each group",
+    (
+        STOCK_GROUP,
+        STOCK_ID,
+        NAME,
+        Column("species", "VARCHAR", "In lower case, such as coho"),
+        Column("longitude", "DOUBLE", "Degrees east, where the stock enters the sea"),
+        Column("latitude", "DOUBLE", "Degrees north, where the stock enters the sea"),
+        HABITAT_KM,
+        Column("tag_population", "VARCHAR", "The tagged population that stands for the stock's marine survival"),
+    ),
+    key=("stock_group", "stock_id"),
+)
+RETURNS = InputTable(
+    "returns",
+    "Adults by return year",
+    (
+        STOCK_GROUP,
+        STOCK_ID,
+        RETURN_YEAR,
+        Column("escapement", "DOUBLE", "Natural-origin fish that reached the spawning grounds"),
+        Column("harvest", "DOUBLE", "Fish killed by all fisheries"),
+        Column("run_size", "DOUBLE", "As given; escapement plus harvest where those are newer, or none was given"),
+        Column("hatchery_spawners", "DOUBLE", "Hatchery-origin fish that spawned in the wild; no part of the run"),
+    ),
+    key=("stock_group", "stock_id", "return_year"),
+    year="return_year",
+)
+SMOLTS = InputTable(
+    "smolts",
+    "Smolts leaving each stock's rivers",
+    (STOCK_GROUP, STOCK_ID, OCEAN_ENTRY_YEAR, Column("smolts", "DOUBLE", "Estimated smolts")),
+    key=("stock_group", "stock_id", "ocean_entry_year"),
+    year="ocean_entry_year",
+)
+TAG_SURVIVAL = InputTable(
+    "tag_survival",
+    "Coded-wire tags released and recovered",
+    (
+        STOCK_GROUP,
+        STOCK_ID,
+        OCEAN_ENTRY_YEAR,
+        Column("released", "DOUBLE", "Tagged fish released"),
+        Column("recovered", "DOUBLE", "Tagged fish recovered, expanded for sampling"),
+        Column("rearing", "VARCHAR", "wild or hatchery"),
+    ),
+    key=("stock_group", "stock_id", "ocean_entry_year"),
+    year="ocean_entry_year",
+)
+FORECASTS_OF_RECORD = InputTable(
+    "forecasts_of_record",
+    "The forecasts that agencies issued, which the model `record` serves",
+    (STOCK_GROUP, STOCK_ID, RETURN_YEAR, MEDIAN),
+    key=("stock_group", "stock_id", "return_year"),
+)
+COVARIATES = InputTable(
+    "covariates",
+    "Ocean indices and other predictors. A null stock_group is for all groups",
+    (
+        NAME,
+        Column("source", "VARCHAR", "Who publishes it"),
+        STOCK_GROUP,
+        Column("year", "INTEGER", "The year in which it happened"),
+        Column("month", "INTEGER", "The month in which it happened; null for a yearly index"),
+        Column("value", "DOUBLE", "In the publisher's units"),
+        Column("known_from", "DATE", "The first day on which a forecaster could have had it"),
+    ),
+    key=("name", "stock_group", "year", "month"),
+    scope=("name", "stock_group"),
+)
+HABITAT = InputTable(
+    "habitat",
+    "Habitat that changes. A figure holds from its brood year until the next",
+    (STOCK_GROUP, STOCK_ID, BROOD_YEAR, HABITAT_KM),
+    key=("stock_group", "stock_id", "brood_year"),
+)
+WATER_DISTANCES = InputTable(
+    "water_distances",
+    "Distances between sea entries as a fish swims. One direction is enough",
+    (
+        STOCK_GROUP,
+        STOCK_ID,
+        Column("other_stock_id", "VARCHAR", "The stock at the other end"),
+        Column("distance_km", "DOUBLE", "Distance by water"),
+    ),
+    key=("stock_group", "stock_id", "other_stock_id"),
+)
+UNIT = Column("unit", "VARCHAR", "The name of a management unit")
+MANAGEMENT_UNITS = InputTable(
+    "management_units",
+    "Stocks that are managed as one sum",
+    (STOCK_GROUP, UNIT, STOCK_ID),
+    key=("stock_group", "unit", "stock_id"),
+)
+THRESHOLD = Column("threshold", "DOUBLE", "A run size that matters to managers")
+THRESHOLDS = InputTable(
+    "thresholds",
+    "Run sizes whose chances are shown beside every forecast. Each row has a stock_id or a unit",
+    (STOCK_GROUP, STOCK_ID, UNIT, NAME, THRESHOLD),
+    key=("stock_group", "stock_id", "unit", "name"),
+)
+
+INPUT_TABLES = {
+    table.name: table
+    for table in (
+        STOCK_GROUPS,
+        STOCKS,
+        RETURNS,
+        SMOLTS,
+        TAG_SURVIVAL,
+        FORECASTS_OF_RECORD,
+        COVARIATES,
+        HABITAT,
+        WATER_DISTANCES,
+        MANAGEMENT_UNITS,
+        THRESHOLDS,
+    )
+}

@@ -1,0 +1,41 @@
+"""Flags that several commands share."""
+
+from datetime import date
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from runcast.schemas.errors import RuncastError
+from runcast.services.cli.output import Format
+
+StoreFlag = Annotated[
+    str | None, Parameter(help="A folder or s3://bucket/prefix. Defaults to RUNCAST_STORE, or else ./lake.")
+]
+GroupFlag = Annotated[str, Parameter(help="The stock group, such as wa-coho.")]
+FormatFlag = Annotated[Format, Parameter(help="table rounds for reading; csv and json keep every digit.")]
+AsOfFlag = Annotated[date | None, Parameter(help="Use only what had been issued by this date (YYYY-MM-DD).")]
+
+LONGEST_SPAN = 500
+
+
+def words(text: str | None) -> list[str]:
+    """`a,b` as a list, without repeats."""
+    return list(dict.fromkeys(word.strip() for word in (text or "").split(",") if word.strip()))
+
+
+def whole_numbers(text: str, flag: str) -> list[int]:
+    """`2009:2019`, `1,2,3` or a mix, in order. A span includes both of its ends."""
+    numbers: set[int] = set()
+    for part in words(text) or [""]:
+        first, colon, last = part.partition(":")
+        try:
+            span = range(int(first), int(last if colon else first) + 1)
+        except ValueError:
+            span = range(0)
+        if not span or span.stop - span.start > LONGEST_SPAN:
+            raise RuncastError(
+                f"{flag} cannot be {text!r}. Give whole numbers with commas between them, or a span as first:last "
+                f"of at most {LONGEST_SPAN}."
+            )
+        numbers.update(span)
+    return sorted(numbers)

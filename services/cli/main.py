@@ -1,0 +1,70 @@
+"""The `runcast` command. Exit status: 0 done, 1 a fit failed, 2 a mistake that the message explains."""
+
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from cyclopts import App, CycloptsError, Parameter
+
+from runcast.schemas.errors import RuncastError
+
+# Command: module, and its line in the help. A module is imported only when its command runs.
+COMMANDS = {
+    "demo": ("demo", "Try runcast from end to end, on a simulated coast or on a folder of your own."),
+    "download": ("data", "Fetch a public data set and load it."),
+    "ingest": ("data", "Load files or folders into the store."),
+    "withdraw": ("data", "Take back a load."),
+    "models": ("runs", "List the models and their settings."),
+    "backtest": ("runs", "Forecast past years from what was known before each."),
+    "forecast": ("runs", "Forecast one year."),
+    "scores": ("results", "Show how well each model has done."),
+    "compare": ("results", "Show a difference in skill between models, with an interval."),
+    "probability": ("results", "Show the chance that a run, or a sum of runs, is below or above a number."),
+    "publish": ("sharing", "Mark a run as the official forecast."),
+    "sql": ("sharing", "Query the store."),
+    "snapshot": ("sharing", "Write the views to one DuckDB file."),
+    "export": ("sharing", "Write forecasts in the hubverse format."),
+    "serve": ("serve", "Serve the HTTP API."),
+    "batch": ("batch", "Download, load, backtest and forecast, as a TOML file says."),
+}
+
+app = App(
+    name="runcast",
+    help="Salmon run-size forecasts, and how well each method would have done.",
+    version=lambda: version("runcast"),
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+    suppress_keyboard_interrupt=False,
+)
+for position, (name, (module, summary)) in enumerate(COMMANDS.items()):
+    app.command(f"runcast.services.cli.{module}:{name}", name=name, help=summary, sort_key=position)
+
+
+def run(arguments: Sequence[str]) -> int:
+    try:
+        return int(app(arguments, exit_on_error=False, print_error=False) or 0)
+    except (RuncastError, CycloptsError) as error:
+        from runcast.services.cli.output import tell
+
+        tell(f"Error: {error}")
+        return 2
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Windows would use a code page that lacks some stocks' names
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stopped job cleans up as on Ctrl-C
+    try:
+        status = run(sys.argv[1:])
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        status = 130
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 0
+    sys.exit(status)

@@ -1,0 +1,81 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import json
+import math
+import re
+import sys
+from typing import Any, Literal
+
+import polars as pl
+from rich.cells import cell_len
+
+from runcast.services.tabular import csv_text
+
+Format = Literal["table", "csv", "json"]
+
+CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # a terminal would act on these
+
+
+def printable(text: str) -> str:
+    return CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def say(text: str = "") -> None:
+    print(printable(text))
+
+
+def tell(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    tell(f"Warning: {text}")
+
+
+def number(value: float) -> str:
+    """Whole numbers from 100 up, so fish are never fractional; three significant figures below."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return ""
+    return number(value) if isinstance(value, float) else " ".join(printable(str(value)).splitlines())
+
+
+def _looks_numeric(column: pl.Series) -> bool:
+    if column.dtype == pl.String:
+        return bool(column.str.contains(r"^[-<>\d,. %]*$").all()) and not column.name.endswith("_id")
+    return column.dtype.is_numeric()
+
+
+def table_text(table: pl.DataFrame) -> str:
+    """Plain aligned columns. Nothing is cut to fit the terminal, since a cut number reads as another number."""
+    columns = []
+    for column in table:
+        cells = [_cell(column.name), *map(_cell, column.to_list())]
+        width = max(map(cell_len, cells))
+        cells.insert(1, "-" * width)
+        right = _looks_numeric(column)
+        pads = (" " * (width - cell_len(cell)) for cell in cells)
+        columns.append([pad + cell if right else cell + pad for pad, cell in zip(pads, cells, strict=True)])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {name: _finite(each) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_table(table: pl.DataFrame, format: Format) -> None:
+    if format == "csv":
+        sys.stdout.write(csv_text(table))
+    elif format == "json":
+        plain = table.with_columns(pl.selectors.decimal().cast(pl.Float64))
+        print(json.dumps(_finite(plain.to_dicts()), default=str))
+    else:
+        print(table_text(table))

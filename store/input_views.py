@@ -1,0 +1,83 @@
+"""Views of the loaded tables: every edition, and the newest value for each key."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from runcast.schemas.commit import Load, StoredFile
+from runcast.schemas.inputs import HISTORY_COLUMNS, INPUT_TABLES, RETURNS, SOURCE_COLUMNS
+from runcast.schemas.table import InputTable, Table
+from runcast.store.scope import withdrawn_loads
+from runcast.store.sql_text import parquet_rows
+from runcast.store.view import Picture, View, internal, public
+
+# A run size goes stale when one of its parts is revised without it.
+RUN_SIZE = """
+    CASE WHEN max(edition) FILTER (escapement IS NOT NULL OR harvest IS NOT NULL)
+              > coalesce(max(edition) FILTER (run_size IS NOT NULL), 0)
+         THEN coalesce(arg_max(escapement, edition) + arg_max(harvest, edition), arg_max(run_size, edition))
+         ELSE arg_max(run_size, edition) END"""
+
+
+def _files(table: InputTable, picture: Picture) -> list[tuple[int, Load, StoredFile]]:
+    return [
+        (commit.version, commit.change, file)
+        for commit in picture.commits
+        if isinstance(commit.change, Load)
+        for file in commit.files
+        if file.table == table.name
+    ]
+
+
+def _editions(table: InputTable, picture: Picture) -> str:
+    """Every stored row with its load. `edition` rises with the issued date, and then with the version."""
+    files = _files(table, picture)
+    withdrawn = withdrawn_loads(picture.commits)
+    order = sorted({(load.issued, version) for version, load, _ in files})
+    loads = [
+        f"({i}, {version}, DATE '{load.issued}', {version in withdrawn}, {load.replace}, "
+        f"{order.index((load.issued, version)) + 1})"
+        for i, (version, load, _) in enumerate(files)
+    ] or ["(0, 0, NULL::DATE, false, false, 0)"]
+    rows = parquet_rows((*table.columns, *SOURCE_COLUMNS), [picture.store.table_path(file) for *_, file in files])
+    return f"""
+        SELECT * FROM {rows}
+        JOIN (VALUES {", ".join(loads)}) AS load(file_index, store_version, issued, withdrawn, replaces, edition)
+        USING (file_index)"""
+
+
+def _standing(table: InputTable, picture: Picture) -> str:
+    """The rows that have been neither withdrawn nor replaced."""
+    sql = f"SELECT * FROM internal.{table.name}_editions WHERE NOT withdrawn"
+    if any(load.replace for _, load, _ in _files(table, picture)):
+        scope = f"PARTITION BY {', '.join(table.scope)}" if table.scope else ""
+        sql += f" QUALIFY edition >= max(CASE WHEN replaces THEN edition ELSE 0 END) OVER ({scope})"
+    return sql
+
+
+def _newest(table: InputTable, picture: Picture) -> str:
+    values = {name: f'arg_max("{name}", edition)' for name in table.values}  # arg_max passes over nulls
+    if table is RETURNS:
+        values["run_size"] = RUN_SIZE
+    columns = [*table.key, *(f'{value} AS "{name}"' for name, value in values.items())]
+    return f"SELECT {', '.join(columns)} FROM internal.{table.name}_standing GROUP BY {', '.join(table.key)}"
+
+
+def _current(table: InputTable, picture: Picture) -> str:
+    newest = f"SELECT * FROM internal.{table.name}_newest"
+    if table.year:
+        newest += f" JOIN stock_groups USING (stock_group) WHERE {table.year} >= coalesce(first_year, {table.year})"
+    return newest
+
+
+def _history(table: InputTable, picture: Picture) -> str:
+    return f"SELECT * FROM internal.{table.name}_editions"
+
+
+def input_views() -> Iterator[View]:
+    for name, table in INPUT_TABLES.items():
+        history = Table(f"{name}_history", f"Every row ever loaded into {name}", table.columns + HISTORY_COLUMNS)
+        yield internal(f"{name}_editions", partial(_editions, table))
+        yield internal(f"{name}_standing", partial(_standing, table))
+        yield internal(f"{name}_newest", partial(_newest, table))
+        yield public(table, partial(_current, table))
+        yield public(history, partial(_history, table))

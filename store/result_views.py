@@ -1,0 +1,190 @@
+"""Views of what runs produced. Each opens only the files of the runs that it shows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from runcast.schemas import results
+from runcast.schemas.commit import Run
+from runcast.schemas.conventions import HALF_A_FISH, LEVELS
+from runcast.schemas.table import Table
+from runcast.store.sql_text import literal, parquet_rows, template
+from runcast.store.view import Picture, View, internal, public
+
+LEVEL_LIST = f"{list(LEVELS)}::DOUBLE[]"
+WIS5_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+INTERVALS = {50: (0.25, 0.75), 80: (0.1, 0.9), 90: (0.05, 0.95), 95: (0.025, 0.975)}
+
+
+def _runs(picture: Picture) -> pl.DataFrame:
+    scope = picture.scope
+    rows = [
+        (run.run_id, commit.version, run.as_of is not None)
+        for commit in picture.commits
+        if isinstance(run := commit.change, Run)
+        and scope.run in (None, run.run_id)
+        and scope.group in (None, run.stock_group)
+    ]
+    return pl.DataFrame(rows, {"run_id": pl.String, "position": pl.Int32, "is_as_of": pl.Boolean}, orient="row")
+
+
+def _stored(table: Table, picture: Picture, fits: str) -> str:
+    """A stored table's rows, from the files that belong to the rows of `fits`."""
+    wanted = set(picture.column(f"SELECT DISTINCT run_id FROM {fits}"))
+    files = [
+        file
+        for commit in picture.commits
+        if isinstance(commit.change, Run) and commit.change.run_id in wanted
+        for file in commit.files
+        if file.table == table.name
+    ]
+    if any(file.result_id for file in files):
+        wanted = set(picture.column(f"SELECT DISTINCT result_id FROM {fits}"))
+        files = list({file.result_id: file for file in files if file.result_id in wanted}.values())
+    rows = parquet_rows(table.columns, [picture.store.table_path(file) for file in files])
+    return f"(SELECT * EXCLUDE (file_index) FROM {rows})"
+
+
+def _latest_fits(picture: Picture, among: str) -> str:
+    """The fits in scope that no later one has taken the place of."""
+    scope = picture.scope
+    conditions = [among]
+    if scope.models:
+        conditions.append(f"model IN ({', '.join(map(literal, scope.models))})")
+    if scope.years:
+        conditions.append(f"return_year IN ({', '.join(str(int(year)) for year in scope.years)})")
+    if scope.published:
+        return template("published_fits", conditions=" AND ".join(conditions))
+    if not scope.run:
+        conditions.append("NOT is_as_of")
+    return f"""
+        SELECT fits.* FROM fits JOIN internal.runs USING (run_id) WHERE {" AND ".join(conditions)}
+        QUALIFY position = max(position) OVER (PARTITION BY stock_group, model, return_year, lag)"""
+
+
+def _outcomes(picture: Picture) -> str:
+    if picture.scope.truth is None:
+        return "SELECT stock_group, stock_id, return_year, NULL::INTEGER AS age, run_size AS observed FROM returns"
+    fit = f"(SELECT * FROM fits WHERE fit_id = {literal(picture.scope.truth)} LIMIT 1)"
+    return f"""
+        SELECT stock_group, stock_id, year AS return_year, NULL::INTEGER AS age, median AS observed
+        FROM {_stored(results.STORED_PARAMETERS, picture, fit)} JOIN {fit} USING (result_id)
+        WHERE name = 'run_size' AND year <= data_through"""
+
+
+def _quantile(level: float) -> str:
+    return f"quantiles[{LEVELS.index(level) + 1}]"
+
+
+def _log(fish: str) -> str:
+    return f"ln(CASE WHEN {fish} < {HALF_A_FISH} THEN {HALF_A_FISH} ELSE {fish} END)"
+
+
+def _twice_pinball(levels: tuple[float, ...], log: bool) -> str:
+    misses = {
+        level: f"(log_observed - {_log(_quantile(level))})" if log else f"(observed - {_quantile(level)})"
+        for level in levels
+    }
+    # At level p the loss is p * miss above the quantile and (p - 1) * miss below it.
+    losses = (f"abs({miss}) + {2 * level - 1:.3f}::DOUBLE * {miss}" for level, miss in misses.items())
+    return f"({' + '.join(losses)}) / {len(levels)}"
+
+
+def _forecast_views(suffix: str, fits: str) -> Iterator[View]:
+    """The views of the forecasts that `fits` made: the newest ones, or with a suffix those of every run."""
+    forecasts = f"internal.forecasts{suffix}"
+
+    def named(table: Table) -> Table:
+        if not suffix:
+            return table
+        columns = table.columns if results.RUN_ID in table.columns else (results.RUN_ID, *table.columns)
+        return replace(table, name=table.name + suffix, description=f"As {table.name}, for every run", columns=columns)
+
+    def stored(picture: Picture) -> str:
+        rows = _stored(results.STORED_FORECASTS, picture, fits)
+        return f"SELECT * FROM {rows} SEMI JOIN {fits} USING (run_id, fit_id)"
+
+    def with_draws(picture: Picture) -> str:
+        return f"""
+            SELECT f.*, d.draws FROM {forecasts} AS f LEFT JOIN {_stored(results.STORED_DRAWS, picture, fits)} AS d
+            ON (f.result_id, f.stock_id, f.horizon) = (d.result_id, d.stock_id, d.horizon)
+            AND f.age IS NOT DISTINCT FROM d.age"""
+
+    def each_score(picture: Picture) -> str:
+        covered = (
+            f"observed BETWEEN {_quantile(low)} AND {_quantile(high)} AS covered_{percent}"
+            for percent, (low, high) in INTERVALS.items()
+        )
+        return template(
+            "forecast_scores",
+            forecasts=f"{forecasts}_with_draws",
+            log_observed=_log("observed"),
+            log_median=_log("median"),
+            log_draw=_log("x"),
+            wis=_twice_pinball(LEVELS, log=False),
+            wis_log=_twice_pinball(LEVELS, log=True),
+            wis_log5=_twice_pinball(WIS5_LEVELS, log=True),
+            covered=", ".join(covered),
+        )
+
+    def scores(picture: Picture) -> str:
+        return template(
+            "scores",
+            forecast_scores=f"forecast_scores{suffix}",
+            run="run_id" if suffix else "''",
+            shared=picture.scope.shared,
+            shown_fits=fits,
+            latest_fits=fits if suffix else "internal.latest_fits",
+        )
+
+    quantiles = f"""
+        SELECT *, unnest({LEVEL_LIST}) AS level, unnest(quantiles) AS value
+        FROM {forecasts} WHERE quantiles IS NOT NULL"""
+    draws = f"""
+        SELECT *, generate_subscripts(draws, 1)::INTEGER AS draw, unnest(draws) AS value
+        FROM {forecasts}_with_draws"""
+    yield internal(f"forecasts{suffix}", stored, materialised=not suffix)
+    yield internal(f"forecasts{suffix}_with_draws", with_draws)
+    yield public(named(results.FORECASTS), lambda _: f"SELECT * FROM {forecasts}")
+    yield public(named(results.FORECAST_QUANTILES), lambda _: quantiles)
+    yield public(named(results.FORECAST_DRAWS), lambda _: draws)
+    yield public(named(results.FORECAST_SCORES), each_score)
+    yield public(named(results.SCORES), scores)
+
+
+def _of_every_run(table: Table, materialised: bool = False) -> View:
+    return public(table, lambda picture: f"SELECT * FROM {_stored(table, picture, 'internal.runs')}", materialised)
+
+
+def _parameters(picture: Picture) -> str:
+    rows = _stored(results.STORED_PARAMETERS, picture, "fits")
+    return f"SELECT * FROM {rows} JOIN (SELECT run_id, fit_id, result_id FROM fits) USING (result_id)"
+
+
+def _parameter_draws(picture: Picture) -> str:
+    return f"""
+        SELECT *, ((draw - 1) // per_chain + 1)::INTEGER AS chain
+        FROM (
+            SELECT * EXCLUDE (draws), len(draws) // chains AS per_chain,
+                   generate_subscripts(draws, 1)::INTEGER AS draw, unnest(draws)::DOUBLE AS value
+            FROM {_stored(results.STORED_POSTERIOR, picture, "fits")}
+            JOIN (SELECT run_id, fit_id, result_id FROM fits) USING (result_id)
+        )"""
+
+
+RESULT_VIEWS = (
+    internal("runs", _runs),
+    _of_every_run(results.FITS, materialised=True),
+    _of_every_run(results.FIT_NOTES),
+    _of_every_run(results.WEIGHTS),
+    public(results.PARAMETERS, _parameters),
+    public(results.PARAMETER_DRAWS, _parameter_draws),
+    internal("latest_fits", lambda picture: _latest_fits(picture, "true"), materialised=True),
+    # A failure hides no earlier forecast. The scores count it beside that forecast.
+    internal("shown_fits", lambda picture: _latest_fits(picture, "fits.status != 'failed'"), materialised=True),
+    internal("outcomes", _outcomes),
+    *_forecast_views("", "internal.shown_fits"),
+    *_forecast_views("_history", "fits"),
+    public(results.THRESHOLD_PROBABILITIES, lambda _: template("threshold_probabilities")),
+)

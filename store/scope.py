@@ -1,0 +1,38 @@
+"""Which part of a store a set of views shows."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from runcast.schemas.commit import Commit, Load, Withdrawal
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The defaults show everything, with the newest result for each forecast."""
+
+    version: int | None = None  # the store as it stood at this commit
+    as_of: date | None = None  # editions issued, and runs made, by this date
+    # These narrow the forecasts and scores.
+    run: str | None = None
+    published: bool = False
+    group: str | None = None
+    models: tuple[str, ...] = ()
+    years: tuple[int, ...] = ()
+    # These change how they are scored.
+    shared: bool = False  # only the forecasts that every model made
+    truth: str | None = None  # a fit whose estimated run sizes stand in for the observed ones
+
+    def visible(self, commits: tuple[Commit, ...]) -> list[Commit]:
+        return [commit for commit in commits[: self.version] if self._known(commit)]
+
+    def _known(self, commit: Commit) -> bool:
+        # A withdrawn load was a mistake, and was never what was known.
+        if self.as_of is None or isinstance(commit.change, Withdrawal):
+            return True
+        made = commit.change.issued if isinstance(commit.change, Load) else commit.created_at.astimezone().date()
+        return made <= self.as_of
+
+
+def withdrawn_loads(commits: list[Commit] | tuple[Commit, ...]) -> dict[int, int]:
+    """The version of each load that was taken back, and of the commit that did so."""
+    return {each.change.load_version: each.version for each in commits if isinstance(each.change, Withdrawal)}

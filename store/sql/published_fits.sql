@@ -1,0 +1,7 @@
+-- For each group and return year, the fits of the latest publication that covers it.
+SELECT * FROM (
+    SELECT fits.* FROM fits JOIN publications USING (run_id, model)
+    QUALIFY publications.store_version
+            = max(publications.store_version) OVER (PARTITION BY fits.stock_group, fits.return_year)
+) AS fits
+WHERE {conditions}

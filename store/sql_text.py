@@ -1,0 +1,30 @@
+"""Pieces of SQL. A view cannot take parameters, so values are quoted here and nowhere else."""
+
+from collections.abc import Iterable
+from importlib.resources import files
+from pathlib import Path
+
+from runcast.schemas.table import Column
+
+
+def literal(value: str) -> str:
+    return "'" + value.replace("'", "''").replace("\0", "' || chr(0) || '") + "'"
+
+
+def names(columns: Iterable[Column], prefix: str = "") -> str:
+    return ", ".join(f'{prefix}"{column.name}"' for column in columns)
+
+
+def parquet_rows(columns: Iterable[Column], paths: Iterable[Path]) -> str:
+    """The files as one relation, with each row's `file_index`. A column that an older file lacks is null."""
+    nulls = ", ".join(f'NULL::{column.type} AS "{column.name}"' for column in columns)
+    empty = f"SELECT {nulls}, NULL::UBIGINT AS file_index WHERE false"
+    listed = ", ".join(literal(path.as_posix()) for path in paths)
+    if not listed:
+        return f"({empty})"
+    read = f"read_parquet([{listed}], union_by_name = true, hive_partitioning = false)"
+    return f"({empty} UNION ALL BY NAME SELECT *, file_index FROM {read})"
+
+
+def template(name: str, **pieces: object) -> str:
+    return (files("runcast.store") / "sql" / f"{name}.sql").read_text(encoding="utf-8").format(**pieces)
