@@ -18,6 +18,9 @@ SOURCE_COLUMNS = (
     Column("source_sha256", "VARCHAR", "That file's checksum, under which the store keeps its bytes"),
     Column("source_row", "BIGINT", "The row of that file; null where the figure is a sum of rows"),
 )
+# In place of a file's name: rows that a load worked out. Neither sort sets off `--replace`.
+IMPLIED = "(implied)"  # a layout's defaults, and bare groups and stocks; these yield to any value that was given
+ROLLED_UP = "(RMIS roll-up)"
 STORE_VERSION = Column("store_version", "INTEGER", "The number of a commit to the store")
 ISSUED = Column("issued", "DATE", "When the edition was published")
 WITHDRAWN = Column("withdrawn", "BOOLEAN", "Whether the load has been taken back")

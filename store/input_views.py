@@ -4,11 +4,24 @@ from collections.abc import Iterator
 from functools import partial
 
 from runcast.schemas.commit import Load, StoredFile
-from runcast.schemas.inputs import HISTORY_COLUMNS, INPUT_TABLES, RETURNS, SOURCE_COLUMNS
+from runcast.schemas.flags import READER_FLAGS
+from runcast.schemas.inputs import (
+    HISTORY_COLUMNS,
+    IMPLIED,
+    INPUT_TABLES,
+    RETURNS,
+    ROLLED_UP,
+    SOURCE_COLUMNS,
+    STOCK_GROUPS,
+    STOCKS,
+)
 from runcast.schemas.table import InputTable, Table
+from runcast.store.flag_views import FLAG_VIEWS
 from runcast.store.scope import withdrawn_loads
 from runcast.store.sql_text import parquet_rows
 from runcast.store.view import Picture, View, internal, public
+
+LOADED_TABLES = {**INPUT_TABLES, READER_FLAGS.name: READER_FLAGS}
 
 # A run size goes stale when one of its parts is revised without it.
 RUN_SIZE = """
@@ -46,16 +59,18 @@ def _editions(table: InputTable, picture: Picture) -> str:
 
 
 def _standing(table: InputTable, picture: Picture) -> str:
-    """The rows that have been neither withdrawn nor replaced."""
+    """The rows that have been neither withdrawn nor replaced. A group's settings are only ever revised."""
     sql = f"SELECT * FROM internal.{table.name}_editions WHERE NOT withdrawn"
-    if any(load.replace for _, load, _ in _files(table, picture)):
+    if table is not STOCK_GROUPS and any(load.replace for _, load, _ in _files(table, picture)):
         scope = f"PARTITION BY {', '.join(table.scope)}" if table.scope else ""
-        sql += f" QUALIFY edition >= max(CASE WHEN replaces THEN edition ELSE 0 END) OVER ({scope})"
+        replaces = f"replaces AND coalesce(source_file, '') NOT IN ('{IMPLIED}', '{ROLLED_UP}')"
+        sql += f" QUALIFY edition >= max(CASE WHEN {replaces} THEN edition ELSE 0 END) OVER ({scope})"
     return sql
 
 
 def _newest(table: InputTable, picture: Picture) -> str:
-    values = {name: f'arg_max("{name}", edition)' for name in table.values}  # arg_max passes over nulls
+    rank = f"(source_file IS DISTINCT FROM '{IMPLIED}', edition)" if table in (STOCK_GROUPS, STOCKS) else "edition"
+    values = {name: f'arg_max("{name}", {rank})' for name in table.values}  # arg_max passes over nulls
     if table is RETURNS:
         values["run_size"] = RUN_SIZE
     columns = [*table.key, *(f'{value} AS "{name}"' for name, value in values.items())]
@@ -74,10 +89,12 @@ def _history(table: InputTable, picture: Picture) -> str:
 
 
 def input_views() -> Iterator[View]:
-    for name, table in INPUT_TABLES.items():
-        history = Table(f"{name}_history", f"Every row ever loaded into {name}", table.columns + HISTORY_COLUMNS)
+    for name, table in LOADED_TABLES.items():
         yield internal(f"{name}_editions", partial(_editions, table))
         yield internal(f"{name}_standing", partial(_standing, table))
         yield internal(f"{name}_newest", partial(_newest, table))
-        yield public(table, partial(_current, table))
-        yield public(history, partial(_history, table))
+        if table is not READER_FLAGS:
+            history = Table(f"{name}_history", f"Every row ever loaded into {name}", table.columns + HISTORY_COLUMNS)
+            yield public(table, partial(_current, table))
+            yield public(history, partial(_history, table))
+    yield from FLAG_VIEWS

@@ -1,0 +1,100 @@
+"""What a commit adds, revises and removes, found by comparing the views before and after it."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import polars as pl
+
+from runcast.pipelines.ingest.merge import differs
+from runcast.pipelines.ingest.reading import count, figure, listed, spans
+from runcast.schemas.inputs import COVARIATES, STOCK_GROUPS, STOCKS
+from runcast.schemas.table import InputTable
+from runcast.store.catalog import Catalog
+
+LARGEST_SHOWN = 5
+FLAGS_SHOWN = 4  # of each sort
+
+
+def _where(table: InputTable, row: dict[str, Any]) -> str:
+    if table is COVARIATES:
+        return f"{row['name']} {row['year']}" + (f"-{row['month']:02d}" if row["month"] else "")
+    words = [f"stock {row[name]}" if name == "stock_id" else str(row[name]) for name in table.key if row[name]]
+    return " ".join(words)
+
+
+def _revisions(table: InputTable, both: pl.DataFrame, name: str) -> Iterator[str]:
+    new, old = pl.col(name), pl.col(f"{name}_before")
+    is_number = both[name].dtype.is_float()
+    if filled := both.filter(old.is_null() & new.is_not_null()).height:
+        yield f"  {name}: {count(filled, 'blank')} filled in"
+    if blanked := both.filter(new.is_null() & old.is_not_null()).height:
+        yield f"  {name}: {count(blanked, 'value')} now blank"
+    revised = both.filter(differs(new, old, is_number))
+    if revised.is_empty():
+        return
+    # An index swings about zero, so its revisions are differences; those of fish are shares.
+    relative = table is not COVARIATES
+    if is_number:
+        size = (new - old).abs() / (old.abs() if relative else 1)
+        revised = revised.with_columns(size=size).sort("size", descending=True, maintain_order=True)
+        typical = format(revised["size"].median(), ".1%" if relative else ".3g")
+        yield f"  {name}: {count(revised.height, 'value')} revised, by a median of {typical}. The largest:"
+    else:
+        yield f"  {name}: {count(revised.height, 'value')} revised"
+    for row in revised.head(LARGEST_SHOWN).iter_rows(named=True):
+        was, now = row[f"{name}_before"], row[name]
+        by = (
+            "" if not is_number else f" ({(now - was) / abs(was):+.1%})" if relative and was else f" ({now - was:+.4g})"
+        )
+        yield f"    {_where(table, row)}: {figure(was)} -> {figure(now)}{by}"
+
+
+def _extent(table: InputTable, rows: pl.DataFrame) -> str:
+    if rows.is_empty():
+        return ""
+    parts = [spans(rows[name]) for name in table.key if name.endswith("year")]
+    if table in (COVARIATES, STOCKS, STOCK_GROUPS):
+        parts.insert(0, listed(rows[table.key[-1] if table is STOCKS else table.key[0]].unique(maintain_order=True)))
+    return f" ({'; '.join(parts)})" if parts else ""
+
+
+def table_changes(table: InputTable, before: Catalog, after: Catalog) -> list[str]:
+    """Nothing, if the table is as it was."""
+    query = f"SELECT * FROM internal.{table.name}_newest ORDER BY {', '.join(table.key)}"
+    old, new = before.frame(query), after.frame(query)
+    added = new.join(old, table.key, "anti", nulls_equal=True, maintain_order="left")
+    removed = old.join(new, table.key, "anti", nulls_equal=True, maintain_order="left")
+    both = new.join(old, table.key, suffix="_before", nulls_equal=True, maintain_order="left")
+    revisions = [line for name in table.values for line in _revisions(table, both, name)]
+    if not (added.height or removed.height or revisions):
+        return []
+    summary = f"{table.name}: {count(added.height, 'row')} added{_extent(table, added)}"
+    if removed.height:
+        summary += f", {removed.height:,} removed{_extent(table, removed)}"
+    return [summary, *revisions]
+
+
+def hidden_years(tables: Collection[InputTable], after: Catalog, groups: list[str]) -> Iterator[str]:
+    for group in after.rows("SELECT * FROM stock_groups WHERE stock_group IN ? ORDER BY 1", [groups]):
+        hidden = []
+        for table in (table for table in tables if table.year):
+            query = f"SELECT count(*) FROM internal.{table.name}_newest WHERE stock_group = ? AND {table.year} < ?"
+            if rows := after.column(query, [group["stock_group"], group["first_year"]])[0]:
+                hidden.append(f"{rows:,} of {table.name}")
+        if hidden:
+            yield (
+                f"{group['stock_group']} starts in {group['first_year']}. Earlier rows are stored, but left out of "
+                f"views and fits: {', '.join(hidden)}. --first-year changes that."
+            )
+
+
+def new_flags(before: Catalog, after: Catalog) -> Iterator[str]:
+    query = "SELECT * FROM data_flags ORDER BY flag, stock_group, stock_id, year, column_name"
+    same = ["stock_group", "stock_id", "table_name", "column_name", "year", "value", "flag"]
+    flags = after.frame(query).join(before.frame(query), same, "anti", nulls_equal=True, maintain_order="left")
+    for (flag,), rows in flags.group_by("flag", maintain_order=True):
+        for row in rows.head(FLAGS_SHOWN).iter_rows(named=True):
+            whose = f"{row['stock_group']} stock {row['stock_id']} " if row["stock_id"] else ""
+            yield f"{whose}{row['year']}, {row['column_name']} {figure(row['value'])}: {row['detail']}"
+        if rows.height > FLAGS_SHOWN:
+            yield f"and {rows.height - FLAGS_SHOWN:,} more flagged {flag}"

@@ -1,0 +1,33 @@
+"""A store as it would be after a load, without writing to it. The same views then show what the load would do."""
+
+from pathlib import Path
+
+import polars as pl
+import pyarrow.parquet
+
+from runcast.schemas.commit import Commit, Load, StoredFile
+from runcast.store.frames import parquet
+from runcast.store.store import Store, sha256
+
+
+class Draft(Store):
+    def __init__(self, store: Store, load: Load, scratch: Path) -> None:
+        self.backend = store.backend
+        self.load = load
+        self.commits = (*store.commits, Commit(version=store.version + 1, change=load))
+        self.files = self.commits[-1].files
+        self._store = store
+        self._scratch = scratch
+        self._paths: dict[str, Path] = {}
+
+    def add(self, table: str, rows: pl.DataFrame | Path) -> None:
+        if isinstance(rows, pl.DataFrame):
+            content = parquet(rows)
+            rows = self._scratch / f"{sha256(content)}.parquet"
+            rows.write_bytes(content)
+        file = StoredFile(table=table, sha256=sha256(rows), rows=pyarrow.parquet.read_metadata(rows).num_rows)
+        self._paths[file.sha256] = rows
+        self.files.append(file)
+
+    def table_path(self, file: StoredFile) -> Path:
+        return self._paths.get(file.sha256) or self._store.table_path(file)

@@ -1,0 +1,74 @@
+"""Which reader a file belongs to. Each reader looks at a sheet, and answers None unless the layout is its own."""
+
+import re
+from collections.abc import Callable
+
+import polars as pl
+
+from runcast.pipelines.ingest import tidy, wdfw
+from runcast.pipelines.ingest.files import NotReadError
+from runcast.pipelines.ingest.options import Options
+from runcast.pipelines.ingest.reading import Reading, listed
+from runcast.pipelines.ingest.sheet import Sheet
+from runcast.schemas.errors import NotFoundError, RuncastError
+
+Reader = Callable[[Sheet, Options], Reading | None]
+
+# By kind, in the order in which they are tried.
+READERS: dict[str, Reader] = {
+    "wdfw_coho": wdfw.read_joined_table,
+    "wdfw_stocks": wdfw.read_stock_list,
+    **dict.fromkeys(tidy.SIGNS, tidy.read_tidy),
+}
+FISH = (
+    "escapement",
+    "harvest",
+    "run_size",
+    "hatchery_spawners",
+    "smolts",
+    "released",
+    "recovered",
+    "median",
+    "threshold",
+)
+SAYS_THOUSANDS = re.compile(r"thousands|\b1,?000s|'000|\b000s|x ?1,?000\b", re.IGNORECASE)
+
+
+def check_kind(options: Options) -> None:
+    if options.kind and options.kind not in READERS:
+        raise NotFoundError("kind", options.kind, advice=f"Choose from: {', '.join(READERS)}.")
+
+
+def _in_fish(sheet: Sheet, reading: Reading, options: Options) -> None:
+    counted = {name: [column for column in frame.columns if column in FISH] for name, frame in reading.tables.items()}
+    if options.units == "thousands":
+        if reading.pieces or reading.long_tables:
+            raise RuncastError(f"{sheet.name} always counts single fish. Load it without --units.")
+        for name, columns in counted.items():
+            reading.tables[name] = reading.tables[name].with_columns((pl.col(columns) * 1000).round(9))
+    elif options.units is None and any(counted.values()):
+        first_row = min(frame["source_row"].min() or 0 for frame in reading.tables.values() if frame.height)
+        for row, cells in sheet.head:
+            if row < first_row and SAYS_THOUSANDS.search(" ".join(cells)):
+                raise sheet.refuse(row, "this speaks of thousands. Give --units thousands, or --units fish.")
+
+
+def _unknown(sheet: Sheet, options: Options) -> NotReadError:
+    if not sheet.head:
+        return NotReadError(f"{sheet.name} is not an input: it is empty.")
+    if re.search(r"<(!doctype|html|head|body)\b", sheet.text(), re.IGNORECASE):
+        return NotReadError(f"{sheet.name} is not an input: it is a web page with no table that runcast knows.")
+    widest = max((cells for _, cells in sheet.head[:10]), key=lambda cells: sum(map(bool, cells)))
+    layout = f"the layout {options.kind} does not have" if options.kind else "no layout in docs/formats.md has"
+    return NotReadError(f"{sheet.name} is not an input: {layout} the columns {listed(cell[:30] for cell in widest)}.")
+
+
+def read_sheet(sheet: Sheet, options: Options) -> Reading:
+    for reader in [READERS[options.kind]] if options.kind else dict.fromkeys(READERS.values()):
+        if reading := reader(sheet, options):
+            if not (reading.pieces or reading.long_tables or any(frame.height for frame in reading.tables.values())):
+                raise RuncastError(f"{sheet.name} has a header and no values.")
+            _in_fish(sheet, reading, options)
+            reading.notes[:0] = dict.fromkeys(sheet.notes)
+            return reading
+    raise _unknown(sheet, options)

@@ -1,0 +1,99 @@
+"""The rows of all of a load's files, as one frame for each table. Rows that disagree are refused."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from runcast.pipelines.ingest.options import Options
+from runcast.pipelines.ingest.reading import Reading, figure
+from runcast.pipelines.ingest.sheet import ROW
+from runcast.schemas.errors import RuncastError
+from runcast.schemas.inputs import IMPLIED, SOURCE_COLUMNS, STOCK_GROUPS, STOCKS
+from runcast.schemas.table import InputTable
+from runcast.store.frames import conform
+from runcast.store.input_views import LOADED_TABLES
+
+# Sums taken in another order, or numbers saved with 15 digits, differ by less than this share.
+ROUNDING = 1e-12
+
+
+class DisagreementError(RuncastError):
+    pass
+
+
+def differs(one: pl.Expr, other: pl.Expr, is_number: bool) -> pl.Expr:
+    """Null where either is blank."""
+    return (one - other).abs() > ROUNDING * other.abs() if is_number else one != other
+
+
+def place(row: dict[str, object]) -> str:
+    return f"{row['source_file']}, row {row[ROW]}" if row[ROW] else str(row["source_file"])
+
+
+def key_text(table: InputTable, row: dict[str, object]) -> str:
+    return ", ".join(f"{name} {row[name]}" for name in table.key if row[name] is not None)
+
+
+def stored_form(name: str, frame: pl.DataFrame, file: str, sha256: str) -> pl.DataFrame:
+    frame = frame.with_columns(source_file=pl.lit(file), source_sha256=pl.lit(sha256))
+    return conform((*LOADED_TABLES[name].columns, *SOURCE_COLUMNS), frame)
+
+
+def _once(table: InputTable, frame: pl.DataFrame) -> pl.DataFrame:
+    """Each value once, from the first row that gives it. Files may each give a part of one row."""
+    for name in table.values:
+        cell = pl.col(name)
+        first = cell.drop_nulls().first().over(table.key)
+        if (clashes := frame.filter(differs(cell, first, frame[name].dtype.is_float()))).height:
+            same_key = frame.join(clashes.head(1), table.key, "semi", nulls_equal=True, maintain_order="left")
+            one, other = same_key.drop_nulls(name).row(0, named=True), clashes.row(0, named=True)
+            raise DisagreementError(
+                f"Two rows disagree on {name} for {key_text(table, one)}: {figure(one[name])} in {place(one)}, and "
+                f"{figure(other[name])} in {place(other)}. Correct one; or, if they are two editions, load each by "
+                "itself with its --issued date."
+            )
+    frame = frame.with_columns(
+        pl.when(pl.col(name).is_not_null().cum_sum().over(table.key) == 1).then(name) for name in table.values
+    )
+    says_something = pl.any_horizontal(False, *(pl.col(name).is_not_null() for name in table.values))
+    is_a_list = table in (STOCKS, STOCK_GROUPS) or not table.values  # where a bare key says that something exists
+    return frame.filter(says_something | (pl.struct(table.key).is_first_distinct() & is_a_list))
+
+
+def merged(readings: Sequence[Reading]) -> dict[str, pl.DataFrame]:
+    parts: dict[str, list[pl.DataFrame]] = {}
+    for reading in readings:
+        for name, frame in reading.tables.items():
+            parts.setdefault(name, []).append(stored_form(name, frame, reading.name, reading.document.original.sha256))
+    tables = {name: _once(LOADED_TABLES[name], pl.concat(frames)) for name, frames in parts.items()}
+    return {name: frame for name, frame in tables.items() if frame.height}
+
+
+def groups_in(tables: dict[str, pl.DataFrame]) -> list[str]:
+    return sorted({group for frame in tables.values() for group in frame["stock_group"].drop_nulls().unique()})
+
+
+def with_groups_and_stocks(
+    tables: dict[str, pl.DataFrame], readings: Sequence[Reading], options: Options
+) -> dict[str, pl.DataFrame]:
+    """Every load lists its own groups and stocks, so that it stands when another is withdrawn or lies after --as-of."""
+    first = readings[0]
+    sha256 = first.document.original.sha256
+    groups = pl.DataFrame({"stock_group": groups_in(tables)}, {"stock_group": pl.String})
+    if options.first_year:
+        if groups.is_empty():
+            raise RuncastError("--first-year is a setting of a stock group, and these files have rows for none.")
+        chosen = stored_form(
+            STOCK_GROUPS.name, groups.with_columns(first_year=options.first_year), "--first-year", sha256
+        )
+        given = _once(STOCK_GROUPS, pl.concat([tables.get(STOCK_GROUPS.name, chosen.clear()), chosen]))
+        tables = {**tables, STOCK_GROUPS.name: given}
+    # A unit or a threshold may name a stock that has no data, which does not make it one of the group.
+    counted = [tables[name] for name in ("returns", "smolts", "tag_survival", "forecasts_of_record") if name in tables]
+    bare = {STOCK_GROUPS: [groups], STOCKS: [frame.select(STOCKS.key) for frame in counted]}
+    for table, frames in bare.items():
+        frames += [reading.implied[table.name] for reading in readings if table.name in reading.implied]
+        if frames := [stored_form(table.name, frame, IMPLIED, sha256) for frame in frames if frame.height]:
+            implied = pl.concat(frames).group_by(table.key, maintain_order=True).agg(pl.all().drop_nulls().first())
+            tables = {**tables, table.name: pl.concat([tables.get(table.name, implied.clear()), implied])}
+    return tables

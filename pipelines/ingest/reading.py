@@ -1,0 +1,66 @@
+"""What a reader makes of one file or sheet."""
+
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from runcast.pipelines.ingest.files import Document
+from runcast.pipelines.ingest.options import Options
+
+
+@dataclass
+class Reading:
+    document: Document
+    name: str  # the file, and the sheet if it has several
+    kind: str
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)  # declared columns, and source_row
+    long_tables: dict[str, Path] = field(default_factory=dict)  # as Parquet files, being too long to hold
+    implied: dict[str, pl.DataFrame] = field(default_factory=dict)  # settings and names that yield to any given
+    pieces: dict[str, pl.DataFrame] = field(default_factory=dict)  # these give rows only together with other files
+    notes: list[str] = field(default_factory=list)
+    # For a publisher's table that is issued whole each time: which series it is, and how far it runs.
+    series: str | None = None
+    reach: tuple[int, ...] = ()
+    depends_on: str = ""  # whatever decides its rows besides its bytes and the options
+
+
+@cache
+def preset(name: str) -> dict[str, Any]:
+    """What a published layout implies, from the TOML file of that name."""
+    return tomllib.loads((files("runcast.pipelines.ingest") / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def group_of(options: Options, layout: dict[str, Any]) -> str:
+    return options.group or str(layout["group"])
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
+
+
+def spans(years: Iterable[int]) -> str:
+    """Such as `1998-2003, 2007`."""
+    runs: list[list[int]] = []
+    for year in sorted(set(years)):
+        if runs and runs[-1][1] == year - 1:
+            runs[-1][1] = year
+        else:
+            runs.append([year, year])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+
+
+def count(number: int, thing: str, things: str | None = None) -> str:
+    return f"{number:,} {thing if number == 1 else things or thing + 's'}"
+
+
+def figure(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.10g}"
+    return "blank" if value is None else str(value)

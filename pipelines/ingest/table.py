@@ -1,0 +1,77 @@
+"""A table under a header, read by column name and never by position."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+
+import polars as pl
+
+from runcast.pipelines.ingest.cells import Type, convert, refuse_first
+from runcast.pipelines.ingest.sheet import ROW, Sheet
+from runcast.schemas.errors import RuncastError
+
+
+def plain(name: str) -> str:
+    """A header without its case, spacing and punctuation: `Stock ID`, `stock_id` and `StockID` are one name."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+class Table:
+    def __init__(self, sheet: Sheet, row: int, header: list[str]) -> None:
+        self.sheet = sheet
+        self.row = row  # the header's
+        self.starts_after = row
+        self.header = header[: max(position for position, cell in enumerate(header) if cell) + 1]
+        self.names = [plain(cell) for cell in self.header]
+        self._width = len(header)
+
+    def has(self, *names: str) -> bool:
+        return all(plain(name) in self.names for name in names)
+
+    def first_of(self, *names: str) -> str | None:
+        """Which of its spellings a column goes by here."""
+        found = [name for name in names if self.has(name)]
+        if len(found) > 1:
+            raise self.sheet.refuse(self.row, f"{' and '.join(found)} are names for one thing. Keep one of them.")
+        return found[0] if found else None
+
+    def unread(self, read: Collection[str]) -> list[str]:
+        known = {plain(name) for name in read}
+        return [cell for cell in self.header if cell and plain(cell) not in known]
+
+    def blocks(self, types: Mapping[str, Type], needed: Collection[str] = ()) -> Iterator[pl.DataFrame]:
+        """These columns, with each row's number. One that the file lacks is null, and a needed one has no blanks."""
+        for name in types:
+            if self.names.count(plain(name)) > 1:
+                raise self.sheet.refuse(self.row, f"two columns are called {name}. Remove or rename one.")
+            if name in needed and not self.has(name):
+                raise self.sheet.refuse(self.row, f"the header has no column {name}.")
+        places = {name: self.names.index(plain(name)) for name in types if self.has(name)}
+        header_again = pl.all_horizontal(pl.col(str(at)) == self.header[at] for at in places.values())
+        blank = pl.all_horizontal(pl.col(str(at)) == "" for at in places.values())
+        # Cells under a blank header at the right may be a row that has slid over, so they are checked.
+        beyond = list(range(len(self.header), self._width))
+        rows = 0
+        for block in self.sheet.blocks(self.starts_after, self._width, [*places.values(), *beyond]):
+            if beyond and (slid := block.filter(pl.any_horizontal(pl.col(str(at)) != "" for at in beyond))).height:
+                raise self.sheet.refuse(slid[ROW][0], "it has a cell to the right of the last named column.")
+            texts = {name: pl.col(str(places[name])) if name in places else pl.lit(None, pl.String) for name in types}
+            frame = convert(self.sheet, block.filter(~header_again & ~blank).select(ROW, **texts), types)
+            frame = frame.filter(pl.any_horizontal(pl.col(name).is_not_null() for name in places))
+            for name in needed:
+                refuse_first(self.sheet, frame, name, pl.col(name).is_null(), "the cell is blank. Fill it in.")
+            rows += frame.height
+            yield frame
+        if not rows:
+            raise RuncastError(f"{self.sheet.name} has a header and no rows.")
+
+    def read(self, types: Mapping[str, Type], needed: Collection[str] = ()) -> pl.DataFrame:
+        return pl.concat(self.blocks(types, needed))
+
+
+def find_table(sheet: Sheet, *names: str) -> Table | None:
+    """The table whose header has all of these names. Title rows above it are passed over."""
+    wanted = {plain(name) for name in names}
+    for row, cells in sheet.head:
+        if wanted <= {plain(cell) for cell in cells}:
+            return Table(sheet, row, cells)
+    return None

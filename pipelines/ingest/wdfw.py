@@ -1,0 +1,74 @@
+"""WDFW's joined coho table and its stock list."""
+
+import polars as pl
+
+from runcast.pipelines.ingest.cells import Type, refuse_first
+from runcast.pipelines.ingest.options import Options
+from runcast.pipelines.ingest.reading import Reading, group_of, listed, preset
+from runcast.pipelines.ingest.sheet import ROW, Sheet
+from runcast.pipelines.ingest.table import Table, find_table
+from runcast.pipelines.ingest.tidy import check_ranges
+from runcast.schemas.flags import READER_FLAGS
+
+LAYOUT = preset("wdfw")
+# The one `year` column is the return year for adults, and the year of ocean entry for smolts and tags.
+YEARS = {"returns": "return_year", "smolts": "ocean_entry_year", "tag_survival": "ocean_entry_year"}
+KEY = ("stock_group", "stock_id", ROW)
+
+
+def group_defaults(group: str) -> pl.DataFrame:
+    return pl.DataFrame({"stock_group": group, **{name: LAYOUT[name] for name in ("first_year", "default_lag")}})
+
+
+def _read(table: Table, options: Options, parts: list[str]) -> pl.DataFrame:
+    ours = {theirs: name for part in parts for name, theirs in LAYOUT[part].items()}
+    types: dict[str, Type] = {name: "text" if ours[name] in ("name", "tag_population") else "number" for name in ours}
+    keys: dict[str, Type] = {"StockID": "whole", "year": "year"} if "returns" in parts else {"StockID": "whole"}
+    frame = table.read({**keys, **types, "hat": "whole"}, needed=keys).rename(ours)
+    refuse_first(table.sheet, frame, "hat", ~pl.col("hat").is_in([0, 1]), "{} is neither 0 (wild) nor 1 (hatchery).")
+    check_ranges(table.sheet, frame)
+    if absent := [name for name in ours if not table.has(name)]:
+        table.sheet.notes.append(f"It lacks the usual columns {listed(absent)}.")
+    return frame.with_columns(
+        stock_group=pl.lit(group_of(options, LAYOUT)),
+        stock_id=pl.col("StockID").cast(pl.String),
+        species=pl.lit(LAYOUT["species"]),
+        rearing=pl.col("hat").replace_strict({0: "wild", 1: "hatchery"}, return_dtype=pl.String),
+    )
+
+
+def _with_stocks(sheet: Sheet, kind: str, frame: pl.DataFrame) -> Reading:
+    stocks = frame.select(*KEY, *LAYOUT["stocks"], "species")
+    defaults = group_defaults(frame["stock_group"][0])
+    return Reading(sheet.document, sheet.name, kind, {"stocks": stocks}, implied={"stock_groups": defaults})
+
+
+def read_stock_list(sheet: Sheet, options: Options) -> Reading | None:
+    table = find_table(sheet, "StockID", "pop", "hab_km")
+    if table is None or table.has("year") or table.has("spwn"):
+        return None
+    return _with_stocks(sheet, "wdfw_stocks", _read(table, options, ["stocks"]))
+
+
+def read_joined_table(sheet: Sheet, options: Options) -> Reading | None:
+    table = find_table(sheet, "StockID", "year", "spwn", "hvst")
+    if table is None:
+        return None
+    frame = _read(table, options, ["stocks", *YEARS])
+    reading = _with_stocks(sheet, "wdfw_coho", frame)
+    for name, year in YEARS.items():
+        values = list(LAYOUT[name])
+        rows = frame.filter(pl.any_horizontal(pl.col(values).is_not_null()))
+        rearing = ["rearing"] if name == "tag_survival" else []
+        reading.tables[name] = rows.select(*KEY, pl.col("year").alias(year), *values, *rearing)
+    halves = frame.filter(pl.col("year") < LAYOUT["first_year"], pl.col("run_size").is_not_null())
+    reading.tables[READER_FLAGS.name] = halves.select(
+        *KEY,
+        "year",
+        table_name=pl.lit("returns"),
+        column_name=pl.lit("run_size"),
+        value="run_size",
+        flag=pl.lit("half_size"),
+        detail=pl.lit(f"before {LAYOUT['first_year']} this table has only the unmarked half of the stock"),
+    )
+    return reading

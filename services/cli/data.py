@@ -1,0 +1,71 @@
+"""The commands that change which data the store holds."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+from pydantic import ValidationError
+
+from runcast.pipelines.ingest import load
+from runcast.pipelines.ingest.options import Options
+from runcast.pipelines.ingest.report import Report
+from runcast.schemas.errors import RuncastError
+from runcast.schemas.settings import read_settings
+from runcast.services.cli.flags import StoreFlag, whole_numbers
+from runcast.services.cli.output import say
+from runcast.store.store import open_store
+
+
+def _flag(name: str) -> Parameter:
+    return Parameter(help=Options.model_fields[name].description)
+
+
+Group = Annotated[str | None, _flag("group")]
+Issued = Annotated[date | None, _flag("issued")]
+FirstYear = Annotated[int | None, _flag("first_year")]
+LastBrood = Annotated[int | None, _flag("last_brood")]
+Replace = Annotated[bool, _flag("replace")]
+DryRun = Annotated[bool, _flag("dry_run")]
+
+
+def _options(**flags: Any) -> Options:
+    try:
+        return Options(**flags)
+    except ValidationError as error:
+        first = error.errors()[0]
+        flag = str(first["loc"][0]).replace("_", "-")
+        raise RuncastError(f"--{flag}: {first['msg'].removeprefix('Value error, ')}.") from None
+
+
+def _show(report: Report) -> None:
+    for line in report.lines():
+        say(line)
+
+
+def ingest(
+    paths: Annotated[list[Path], Parameter(help="Files or folders.")],
+    /,
+    *,
+    group: Group = None,
+    issued: Issued = None,
+    kind: Annotated[str | None, _flag("kind")] = None,
+    name: Annotated[str | None, _flag("name")] = None,
+    units: Annotated[Literal["fish", "thousands"] | None, _flag("units")] = None,
+    first_year: FirstYear = None,
+    replace: Replace = False,
+    dry_run: DryRun = False,
+    stock: Annotated[str | None, _flag("stock")] = None,
+    sheet: Annotated[str | None, _flag("sheet")] = None,
+    year_is: Annotated[Literal["brood", "ocean-entry", "return"] | None, _flag("year_is")] = None,
+    late_rows: Annotated[Literal["shift", "skip", "keep"] | None, _flag("late_rows")] = None,
+    runs: Annotated[str | None, _flag("runs")] = None,
+    run_type: Annotated[Literal["post", "pre"] | None, _flag("run_type")] = None,
+    last_brood: LastBrood = None,
+    decimal: Annotated[Literal["point", "comma"] | None, _flag("decimal")] = None,
+    encoding: Annotated[str | None, _flag("encoding")] = None,
+    store: StoreFlag = None,
+) -> None:
+    flags = {name: value for name, value in locals().items() if name in Options.model_fields}
+    options = _options(**{**flags, "runs": whole_numbers(runs, "--runs") if runs else ()})
+    _show(load.ingest(open_store(read_settings(store=store)), paths, options))

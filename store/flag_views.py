@@ -1,0 +1,30 @@
+"""The current figures one to a row, each with its file, and those of them that look wrong."""
+
+from runcast.schemas.flags import DATA_FLAGS
+from runcast.schemas.inputs import FORECASTS_OF_RECORD, RETURNS, SMOLTS, TAG_SURVIVAL
+from runcast.store.sql_text import template
+from runcast.store.view import Picture, internal, public
+
+
+def _figures(picture: Picture) -> str:
+    """A run size that is the sum of its parts is traced to the newest row for its stock and year."""
+    parts = []
+    for table in (RETURNS, SMOLTS, TAG_SURVIVAL, FORECASTS_OF_RECORD):
+        key = ", ".join(table.key)
+        columns = ", ".join(column.name for column in table.columns if column.type == "DOUBLE")
+        parts.append(f"""
+            SELECT stock_group, stock_id, '{table.name}' AS table_name, column_name, {table.key[-1]} AS year, value,
+                   source_file, source_sha256, source_row
+            FROM (SELECT * FROM {table.name} UNPIVOT (value FOR column_name IN ({columns})))
+            JOIN (SELECT * FROM internal.{table.name}_standing
+                  UNPIVOT INCLUDE NULLS (given FOR column_name IN ({columns}))) USING ({key}, column_name)
+            QUALIFY row_number() OVER (
+                PARTITION BY {key}, column_name
+                ORDER BY given IS NOT DISTINCT FROM value DESC, edition DESC, source_file, source_row) = 1""")
+    return " UNION ALL ".join(parts)
+
+
+FLAG_VIEWS = (
+    internal("figures", _figures, materialised=True),
+    public(DATA_FLAGS, lambda picture: template("data_flags")),
+)
