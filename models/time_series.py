@@ -9,8 +9,16 @@ from pydantic import Field, PositiveFloat
 from runcast.models.base import Engine, Fold, Forecast, Model, Quantity, Result
 from runcast.models.diagnostics import discrepancy_check
 from runcast.models.sampling import LOG_FORECAST, Draws, sample
-from runcast.models.series import first_year, grid, log_fish, log_notes, pooled_chains, stocks_with_history
-from runcast.schemas.model_settings import MeanAndSd, ModelSettings, Sampler
+from runcast.models.series import (
+    covariate_grid,
+    first_year,
+    grid,
+    log_fish,
+    log_notes,
+    pooled_chains,
+    stocks_with_history,
+)
+from runcast.schemas.model_settings import CovariateSettings, MeanAndSd, Sampler
 
 LEAST_YEARS = 3
 REPORTED = ("mu", "phi", "theta", "sigma_process", "sigma_obs")
@@ -23,7 +31,10 @@ STARTS = {
 }
 
 
-class Settings(ModelSettings):
+class Settings(CovariateSettings):
+    """Covariates act on log run size, with a slope for each stock."""
+
+    prior_slope: PositiveFloat = Field(0.15, description="Sd of the prior on each slope")
     prior_level: MeanAndSd = Field((0, 20), description="Of log run size: mu, and the first state")
     prior_sd: PositiveFloat = Field(5, description="Scale of the half-normal prior on standard deviations")
     sampler: Sampler = Sampler(draws=400)
@@ -39,21 +50,29 @@ def fit(program: str, fold: Fold, settings: Settings, engine: Engine, rng: np.ra
     years = range(first_year(fold, "run_size", stock_ids), fold.return_year + 1)
     run_size = grid(fold.tables["returns"], "run_size", stock_ids, years)
     y = log_fish(run_size)
+    covariates = covariate_grid(fold, years)
     data: dict[str, Any] = {
         "N": len(stock_ids),
         "T": len(years),
         "y": np.nan_to_num(y),
         "seen": np.isfinite(y).astype(float),
+        "P": len(covariates),
+        "covariates": covariates,
+        "prior_slope": settings.prior_slope,
         "prior_level": settings.prior_level,
         "prior_sd": settings.prior_sd,
     }
 
     def start() -> dict[str, Any]:
-        return {name: rng.uniform(low, high, len(stock_ids)) for name, (low, high) in STARTS[program].items()}
+        own = {name: rng.uniform(low, high, len(stock_ids)) for name, (low, high) in STARTS[program].items()}
+        return own | {"slope": rng.normal(0, settings.prior_slope, (len(stock_ids), len(covariates)))}
 
     def finish(draws: Draws) -> Draws:
         mean, variance = np.split(draws["moments"], 2, axis=-1)
         kept = {name: draws[name] for name in REPORTED if name in draws}
+        if len(covariates):
+            mean = mean + draws["slope"] @ covariates
+            kept["slope"] = draws["slope"]
         forecast = rng.normal(mean[..., -1], np.sqrt(variance[..., -1]))
         return kept | {"mean": mean, "variance": variance, LOG_FORECAST: forecast}
 
@@ -65,6 +84,7 @@ def fit(program: str, fold: Fold, settings: Settings, engine: Engine, rng: np.ra
     noise = rng.standard_normal(mean.shape)
     posterior = [
         *(Quantity(name, draws[name], stock_ids) for name in REPORTED if name in draws),
+        *(Quantity(f"slope_{label}", draws["slope"][..., i], stock_ids) for i, label in enumerate(fold.covariates)),
         Quantity("run_size_ahead", np.exp(mean + np.sqrt(variance) * noise), stock_ids, years[1:-1], sampled=False),
         Quantity("run_size_replicate", np.exp(mean + total_sd * noise), stock_ids, years[1:-1], sampled=False),
         discrepancy_check("run_size", (y[:, 1:-1] - mean) / total_sd, noise),

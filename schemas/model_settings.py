@@ -51,3 +51,9 @@ class Sampler(Strict):
 
 class ModelSettings(Strict):
     lags: Lags = Lags()
+
+
+class CovariateSettings(ModelSettings):
+    """For a model that takes predictors. Each reaches it standardised on the fold's training years."""
+
+    covariates: tuple[Covariate, ...] = ()

@@ -7,6 +7,9 @@ data {
   int<lower=1> T;                       // return years, through the one forecast
   matrix[N, T] y;                       // log run size
   matrix<lower=0, upper=1>[N, T] seen;
+  int<lower=0> P;
+  matrix[P, T] covariates;              // standardised
+  real<lower=0> prior_slope;
   vector[2] prior_level;                // mean, sd of mu
   real<lower=0> prior_sd;
 }
@@ -15,6 +18,7 @@ parameters {
   vector<lower=-1, upper=1>[N] phi;
   vector<lower=0>[N] sigma_total;
   vector<lower=0, upper=1>[N] process_share;
+  matrix[N, P] slope;
 }
 transformed parameters {
   vector[N] sigma_process = sigma_total .* sqrt(process_share);
@@ -25,12 +29,14 @@ transformed parameters {
   vector[N] mu_scale = inv_sqrt(inv_square(prior_level[2])
                                 + years ./ (square(sigma_obs) + stationary_var ./ ((1 - phi) ./ (1 + phi) + 1 ./ years)));
   vector[N] mu = (seen .* y) * rep_vector(1, T) ./ years + mu_scale .* z_mu;
-  matrix[N, 2 * T] moments = one_step_ahead(y, seen, mu, phi, rep_vector(0, N), square(sigma_process), square(sigma_obs),
+  matrix[N, 2 * T] moments = one_step_ahead(unexplained(y, slope, covariates), seen,
+                                            mu, phi, rep_vector(0, N), square(sigma_process), square(sigma_obs),
                                             mu, stationary_var);
 }
 model {
+  to_vector(slope) ~ normal(0, prior_slope);
   mu ~ normal(prior_level[1], prior_level[2]);
   target += sum(log(mu_scale));
   sigma_total ~ normal(0, prior_sd);
-  target += filtered_log_density(y, seen, moments, square(sigma_obs));
+  target += filtered_log_density(unexplained(y, slope, covariates), seen, moments, square(sigma_obs));
 }

@@ -73,7 +73,8 @@ def _outcomes(picture: Picture) -> str:
         WHERE name = 'run_size' AND year <= data_through"""
 
 
-def _quantile(level: float) -> str:
+def quantile(level: float) -> str:
+    """SQL for one level of a row of `internal.forecasts`."""
     return f"quantiles[{LEVELS.index(level) + 1}]"
 
 
@@ -83,7 +84,7 @@ def _log(fish: str) -> str:
 
 def _twice_pinball(levels: tuple[float, ...], log: bool) -> str:
     misses = {
-        level: f"(log_observed - {_log(_quantile(level))})" if log else f"(observed - {_quantile(level)})"
+        level: f"(log_observed - {_log(quantile(level))})" if log else f"(observed - {quantile(level)})"
         for level in levels
     }
     # At level p the loss is p * miss above the quantile and (p - 1) * miss below it.
@@ -113,7 +114,7 @@ def _forecast_views(suffix: str, fits: str) -> Iterator[View]:
 
     def each_score(picture: Picture) -> str:
         covered = (
-            f"observed BETWEEN {_quantile(low)} AND {_quantile(high)} AS covered_{percent}"
+            f"observed BETWEEN {quantile(low)} AND {quantile(high)} AS covered_{percent}"
             for percent, (low, high) in INTERVALS.items()
         )
         return template(

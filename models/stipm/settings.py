@@ -2,7 +2,7 @@
 
 from pydantic import Field, PositiveFloat
 
-from runcast.schemas.model_settings import Covariate, MeanAndSd, ModelSettings, Sampler, Strict
+from runcast.schemas.model_settings import CovariateSettings, MeanAndSd, Sampler, Strict
 
 
 class Priors(Strict):
@@ -17,12 +17,13 @@ class Priors(Strict):
     slope: PositiveFloat = Field(0.15, description="Sd of the prior on each covariate's slope")
 
 
-class Settings(ModelSettings):
+class Settings(CovariateSettings):
+    """Covariates act on logit marine survival, with one slope for all stocks."""
+
     sigma_s: PositiveFloat = Field(0.2, description="Sd of log escapement about its true value")
-    covariates: tuple[Covariate, ...] = Field((), description="On logit marine survival, one slope for all stocks")
     tail_df: float | None = Field(None, gt=2, description="Student-t degrees of freedom for the counts' errors")
     water_distances: bool = Field(False, description="Use the water_distances table in place of straight lines")
     yearly_habitat: bool = Field(False, description="Use the habitat table where it has a figure")
     hatchery_spawners: bool = Field(False, description="Let hatchery-origin spawners produce smolts too")
     priors: Priors = Priors()
-    sampler: Sampler = Sampler(draws=300, target_accept=0.88)
+    sampler: Sampler = Sampler(draws=400, target_accept=0.95)

@@ -1,3 +1,11 @@
+/** What is left of y, stocks by years, once the covariates have had their effect. */
+matrix unexplained(matrix y, matrix slope, data matrix covariates) {
+  if (rows(covariates) == 0) {
+    return y;
+  }
+  return y - slope * covariates;
+}
+
 /**
  * Kalman filter for x[t] = mu + phi (x[t-1] - mu) + w[t] + theta w[t-1], seen with error, for all stocks at once.
  * y and seen (1 or 0) are stocks by years. Returns the mean of each x[t] given the earlier years, then its variance.

@@ -1,0 +1,57 @@
+"""Planning a combiner: the members' folds that it needs, and then its own fit."""
+
+import numpy as np
+import polars as pl
+
+from runcast.models.base import Forecast
+from runcast.models.combiner import Combiner, MemberForecasts
+from runcast.pipelines.fitting import Fit, Fitter
+from runcast.pipelines.folds import GroupData
+from runcast.pipelines.plan import shortage
+from runcast.schemas.commit import FitRecord, Note
+from runcast.schemas.results import STORED_DRAWS
+from runcast.store.store import Store
+
+
+def member_years(combiner: Combiner, data: GroupData, year: int, lag: int) -> list[int]:
+    """The fold's own year, after the earlier ones whose outcomes it may know."""
+    earlier = range(year - lag - combiner.settings.earlier_folds() + 1, year - lag + 1)
+    return [*(each for each in earlier if not shortage(data, each, lag)), year]
+
+
+def _forecasts(store: Store, record: FitRecord) -> list[Forecast]:
+    """Those with draws. A point forecast cannot be mixed with distributions."""
+    return [
+        Forecast(row["stock_id"], np.array(row["draws"]), row["horizon"], row["age"])
+        for file in record.files
+        if file.table == STORED_DRAWS.name
+        for row in pl.read_parquet(store.table_path(file), glob=False).iter_rows(named=True)
+    ]
+
+
+def plan_combiner(fitter: Fitter, combiner: Combiner, year: int, lag: int, members: list[Fit]) -> Fit:
+    def forecasts() -> MemberForecasts:
+        found: dict[int, dict[str, list[Forecast]]] = {member.year: {} for member in members}
+        for member in members:
+            if drawn := _forecasts(fitter.store, member.record):
+                found[member.year][member.model.name] = drawn
+        return found
+
+    # By their draws, so that a member which was fitted again to keep its posterior changes nothing here.
+    inputs = [
+        (member.year, member.model.name, [each.model_dump() for each in member.record.forecasts]) for member in members
+    ]
+    fit = fitter.plan(combiner, year, lag, inputs=inputs)
+    fit.members = forecasts
+    for member in members:
+        record, name = member.record, member.model.name
+        remark = None
+        if record.status == "failed" or (record.status == "skipped" and member.year == year):
+            remark = f"{name} is left out for {member.year} ({record.status}: {record.reason})"
+        elif record.status == "unconverged":
+            remark = f"its member {name} did not converge for {member.year} ({record.reason})"
+        elif member.year == year and not any(each.quantiles for each in record.forecasts):
+            remark = f"{name} is left out: it gives points, not draws"
+        if remark:
+            fit.notes.append(Note(stock_id=None, skipped=False, note=remark))
+    return fit

@@ -1,0 +1,119 @@
+"""The cut: the one place that decides what a forecast may see."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cache
+
+import polars as pl
+
+from runcast.models.base import Fold
+from runcast.models.registry import Method
+from runcast.pipelines.covariates import predictor
+from runcast.schemas.commit import Note
+from runcast.schemas.inputs import INPUT_TABLES
+from runcast.schemas.model_settings import CovariateSettings, Lags
+from runcast.store.catalog import Catalog
+
+TIMELESS = ("stocks", "water_distances")
+LABELS = ("stock_group", "name", "species", "tag_population")  # no fit depends on these, so none is handed them
+
+
+class GroupData:
+    """A group's current tables, each read once."""
+
+    def __init__(self, catalog: Catalog, group: str) -> None:
+        self.group = group
+
+        @cache
+        def table(name: str) -> pl.DataFrame:
+            sql = f"SELECT * FROM {name} WHERE coalesce(stock_group, $1) = $1"
+            return catalog.frame(sql, [group]).sort(INPUT_TABLES[name].key)
+
+        self.table = table
+
+
+@dataclass(frozen=True)
+class Cut:
+    fold: Fold
+    data_through: int | None
+    notes: list[Note]
+
+
+def _known(name: str, table: pl.DataFrame, year: int, lag: int, lags: Lags) -> pl.DataFrame:
+    match name:
+        case "returns":
+            escapement, harvest = year - (lags.escapement or lag), year - (lags.harvest or lag)
+            through = {
+                "escapement": escapement,
+                "hatchery_spawners": escapement,
+                "harvest": harvest,
+                "run_size": min(escapement, harvest),
+            }
+            cells = (pl.when(pl.col("return_year") <= last).then(column) for column, last in through.items())
+            return table.select("stock_id", "return_year", *cells)
+        case "tag_survival":  # tags are recovered from adults, a year after the smolts go to sea
+            return table.filter(pl.col("ocean_entry_year") + 1 <= year - (lags.tags or lag))
+        case "smolts":
+            return table.filter(pl.col("ocean_entry_year") < year)
+        case "habitat":  # of the broods whose smolts have gone to sea
+            return table.filter(pl.col("brood_year") + 2 < year)
+        case "forecasts_of_record":
+            return table.filter(pl.col("return_year") == year)
+        case _ if name in TIMELESS:
+            return table
+    raise ValueError(f"no rule says when the rows of {name} become known")
+
+
+def _covariates(
+    data: GroupData, model: Method, training: range, year: int
+) -> tuple[dict[str, dict[int, float]], list[str]]:
+    usable, remarks = {}, []
+    for covariate in model.settings.covariates if isinstance(model.settings, CovariateSettings) else ():
+        if covariate.index not in data.table("covariates")["name"]:
+            remarks.append(f"{covariate.label} left out: {covariate.index} is not loaded")
+            continue
+        values, remark = predictor(data.table("covariates"), covariate, training, year)
+        if values:
+            usable[covariate.label] = values
+        if remark:
+            remarks.append(remark)
+    return usable, remarks
+
+
+def cut(data: GroupData, model: Method, year: int, lag: int) -> Cut:
+    """What was knowable before the season of `year`, from the tables that the model declares."""
+    lags = model.settings.lags
+    tables = {}
+    for name in model.tables:
+        known = _known(name, data.table(name), year, lag, lags).drop(LABELS, strict=False)
+        values = [column for column in INPUT_TABLES[name].values if column in known.columns]
+        tables[name] = known.filter(pl.any_horizontal(pl.col(values).is_not_null()))
+
+    # That a stock exists may itself be known only later, so a fold has just the stocks with something on record.
+    present = sorted({each for name, table in tables.items() if name not in TIMELESS for each in table["stock_id"]})
+    for name, table in tables.items():
+        tables[name] = table.filter(pl.all_horizontal(pl.col("^.*stock_id$").is_in(present)))
+    notes = [
+        Note(
+            stock_id=stock_id,
+            skipped=True,
+            note=f"has nothing in {' or '.join(sorted(set(tables) - set(TIMELESS)))} for this fold",
+        )
+        for stock_id in data.table("stocks")["stock_id"]
+        if stock_id not in present
+    ]
+
+    adults_through = year - max(lags.escapement or lag, lags.harvest or lag)
+    returns = tables.get("returns", pl.DataFrame(schema=["return_year", "run_size"]))
+    training = range(min(returns["return_year"], default=year), adults_through + 1)
+    covariates, remarks = _covariates(data, model, training, year)
+    notes += [Note(stock_id=None, skipped=False, note=remark) for remark in remarks]
+    data_through = max(returns.drop_nulls("run_size")["return_year"], default=None)
+    return Cut(Fold(year, tuple(present), adults_through, tables, covariates), data_through, notes)
+
+
+def fold_digest(fold: Fold) -> str:
+    tables = {name: table.write_csv() for name, table in fold.tables.items()}
+    text = json.dumps([fold.return_year, fold.stock_ids, fold.adults_through, tables, fold.covariates])
+    return hashlib.sha256(text.encode()).hexdigest()

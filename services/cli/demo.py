@@ -1,0 +1,83 @@
+"""`runcast demo`: the whole path, from files to a forecast."""
+
+import os
+import shlex
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import polars as pl
+from cyclopts import Parameter
+
+from runcast.models.stipm.simulate import simulate
+from runcast.pipelines.ingest.load import ingest
+from runcast.pipelines.ingest.options import Options
+from runcast.schemas.errors import RuncastError
+from runcast.schemas.settings import read_settings
+from runcast.services.cli.flags import StoreFlag
+from runcast.services.cli.output import say, tell
+from runcast.services.cli.runs import WorkersFlag, make_run
+from runcast.services.cli.tables import show_forecasts, show_scores
+from runcast.store.catalog import Catalog
+from runcast.store.store import open_store
+
+GROUP = "simulated-coast"
+STOCKS, YEARS, SEED = 6, range(2006, 2026), 1
+BACKTEST_YEARS = 3
+MODELS = ("trailing_mean", "random_walk", "ar1", "ma1", "stipm")
+
+
+def write_simulated_files(folder: Path) -> None:
+    tables = simulate(STOCKS, YEARS, np.random.default_rng(SEED)).tables
+    tables["stock_groups"] = pl.DataFrame({"default_lag": [1], "simulated": [True]})
+    for name, table in tables.items():
+        table.select(pl.lit(GROUP).alias("stock_group"), pl.all()).write_csv(folder / f"simulated_{name}.csv")
+
+
+def _command(*words: str) -> str:
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def demo(
+    *,
+    data: Annotated[Path | None, Parameter(help="A folder of real files, in place of the simulated coast.")] = None,
+    group: Annotated[str | None, Parameter(help="The group for those files, if they do not name one.")] = None,
+    workers: WorkersFlag = None,
+    store: StoreFlag = None,
+) -> int:
+    """Load data, backtest the latest years, and forecast the next. Needs no network."""
+    settings = read_settings(store=store)
+    opened = open_store(settings)
+    with tempfile.TemporaryDirectory() as folder:
+        if data is None:
+            tell("Simulating a coast of coho stocks. None of its numbers is real.")
+            write_simulated_files(Path(folder))
+        report = ingest(opened, [data or Path(folder)], Options(group=group if data else None))
+    tell("\n".join(report.lines()))
+
+    latest = (
+        "SELECT stock_group, max(return_year) AS year FROM returns WHERE run_size IS NOT NULL GROUP BY ALL ORDER BY 1"
+    )
+    with_returns = [row for row in Catalog(opened).rows(latest) if row["stock_group"] in report.groups]
+    if not with_returns:
+        raise RuncastError(f"{data} holds no returns, so there is nothing to forecast.")
+    group, year = with_returns[0].values()
+
+    asked = {"group": group, "models": MODELS, "workers": workers}
+    tell(f"\nBacktesting {year - BACKTEST_YEARS + 1} to {year}.")
+    past, scored = make_run(settings, kind="backtest", years=range(year - BACKTEST_YEARS + 1, year + 1), **asked)
+    tell(f"\nForecasting {year + 1}.")
+    coming, forecast = make_run(settings, kind="forecast", years=[year + 1], **asked)
+
+    say()
+    show_forecasts(forecast, "table")
+    say()
+    show_scores(scored, None, "table")
+    say(f"{BACKTEST_YEARS} years show how it works, and are too few to rank the models.\n")
+    where = ("--store", settings.store)
+    query = f"SELECT stock_id, model, median FROM forecasts WHERE return_year = {year + 1}"
+    say(f"Open the API at http://127.0.0.1:8000/docs:\n  {_command('runcast', 'serve', *where)}")
+    say(f"Ask in SQL:\n  {_command('runcast', 'sql', *where, query)}")
+    return int("failed" in (past.status, coming.status))
