@@ -1,9 +1,10 @@
 """The `RUNCAST_*` variables. A flag of the same name takes precedence."""
 
+import re
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from runcast.schemas.errors import RuncastError, explain
@@ -16,6 +17,7 @@ class Settings(BaseSettings):
 
     store: str = Field("lake", description="A folder, or s3://bucket/prefix")
     s3_endpoint: str | None = Field(None, description="The address of an S3 service other than Amazon's")
+    fetch_ahead: bool = Field(False, description="Copy each commit's main files from S3 before they are asked for")
     cache: Path = Field(
         default_factory=lambda: Path.home() / ".cache" / "runcast",
         description="Where copies of S3 files and compiled CmdStan programs are kept",
@@ -29,6 +31,13 @@ class Settings(BaseSettings):
     fit_timeout: float = Field(3600, gt=0, description="Seconds after which a fit is stopped and recorded as failed")
     api_keys: SecretStr | None = Field(None, description="Comma-separated keys, one of which each request needs")
     rmis_key: SecretStr | None = Field(None, description="A personal key to the RMIS API")
+
+    @field_validator("s3_endpoint")
+    @classmethod
+    def _is_a_plain_address(cls, address: str | None) -> str | None:
+        if address and not re.fullmatch(r"https?://[^@\s]+", address):  # error messages quote it
+            raise ValueError("write it as https://host:port, with no name or password")
+        return address
 
 
 def read_settings(**flags: Any) -> Settings:

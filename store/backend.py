@@ -1,5 +1,6 @@
 """Where a store's bytes live. A backend only ever creates objects, and never replaces one."""
 
+import hashlib
 import os
 import shutil
 import tempfile
@@ -11,13 +12,24 @@ from typing import Protocol
 from runcast.schemas.errors import StoreError
 
 
+def sha256(content: bytes | Path) -> str:
+    if isinstance(content, bytes):
+        return hashlib.sha256(content).hexdigest()
+    with content.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 class Backend(Protocol):
     """Keys are relative paths with forward slashes. Any failure to reach the storage is a StoreError."""
 
     location: str
+    parallel: int  # how many reads are worth making at once
 
     def create(self, key: str, content: bytes | Path) -> bool:
-        """Write the object whole, unless the key exists. True if this call made it."""
+        """Write the object whole, unless the key exists. True if this call made it.
+
+        False can also follow a lost reply, when the second try meets the object that the first one made.
+        """
         ...
 
     def read(self, key: str) -> bytes | None:
@@ -29,11 +41,21 @@ class Backend(Protocol):
         ...
 
     def local_path(self, key: str) -> Path:
-        """The object as a file on this machine."""
+        """The object as a file on this machine. If there is no such key, no file is there."""
+        ...
+
+    def forget(self, key: str) -> None:
+        """Drop this machine's copy of the object, if it is only a copy."""
+        ...
+
+    def checksum(self, key: str) -> str | None:
+        """The SHA-256 of the object itself and never of a copy, or None if there is no such key."""
         ...
 
 
 class Folder:
+    parallel = 1
+
     def __init__(self, path: Path) -> None:
         self.root = path.expanduser().resolve()
         self.location = str(self.root)
@@ -86,3 +108,13 @@ class Folder:
 
     def local_path(self, key: str) -> Path:
         return self.root / key
+
+    def forget(self, key: str) -> None:
+        """A folder's files are the objects themselves."""
+
+    def checksum(self, key: str) -> str | None:
+        with self._trying(f"read {key}"):
+            try:
+                return sha256(self.root / key)
+            except FileNotFoundError:
+                return None

@@ -1,44 +1,55 @@
 """The add-only store: files under their checksums, and a numbered log of the commits that list them."""
 
-import hashlib
 import json
 import re
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import ValidationError
 
-from runcast.schemas.commit import FORMAT, Change, Commit, FitRecord, StoredFile
+from runcast.schemas.commit import FORMAT, Change, Commit, FitRecord, Run, StoredFile
 from runcast.schemas.errors import StoreError
+from runcast.schemas.results import STORED_POSTERIOR
 from runcast.schemas.settings import Settings
 from runcast.store.backend import Backend, Folder
+from runcast.store.backend import sha256 as sha256
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 NUMBERED = re.compile(r"\d{10}\.json")
-
-
-def sha256(content: bytes | Path) -> str:
-    if isinstance(content, bytes):
-        return hashlib.sha256(content).hexdigest()
-    with content.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _numbered(folder: str, number: int) -> str:
     return f"{folder}/{number:010d}.json"
 
 
+def _table_key(digest: str) -> str:
+    return f"tables/{digest}.parquet"
+
+
+def _main_files(commit: Commit) -> list[StoredFile]:
+    """All but the bulk of a store, which is posterior draws and the draws and parameters of each backtest fit."""
+    live = isinstance(commit.change, Run) and commit.change.run_kind == "forecast"
+    return [file for file in commit.files if file.result_id is None or (live and file.table != STORED_POSTERIOR.name)]
+
+
 class Store:
     """Safe to share between threads. Opening one writes nothing."""
 
-    def __init__(self, backend: Backend) -> None:
+    def __init__(self, backend: Backend, fetch_ahead: bool = False) -> None:
+        """With `fetch_ahead`, a commit shows only once its main files are on this machine, to outlast an outage."""
         self.backend = backend
         self.commits: tuple[Commit, ...] = ()  # commit n is at position n - 1
+        self._fetch_ahead = fetch_ahead
         self._verified: dict[str, Path] = {}
         self._lock = threading.Lock()
         listed = [name for name in backend.names("commits") if NUMBERED.fullmatch(name)]
-        if self.refresh() < len(listed):
-            raise self._damaged(_numbered("commits", self.version + 1), "is missing, though later commits exist")
+        self._take(self._each(self._listed_commit, range(1, len(listed) + 1)))
+        self.refresh()
 
     @property
     def version(self) -> int:
@@ -47,14 +58,50 @@ class Store:
     def _damaged(self, key: str, how: str) -> StoreError:
         return StoreError(f"The store {self.backend.location} is damaged: {key} {how}. Restore it from a backup.")
 
+    def _each(self, call: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Several at a time where each is a round trip. The first failure ends the rest."""
+        if self.backend.parallel == 1 or len(items) < 2:
+            return [call(item) for item in items]
+        with ThreadPoolExecutor(self.backend.parallel) as pool:
+            return list(pool.map(call, items))
+
+    def _take(self, found: list[Commit]) -> None:
+        if self._fetch_ahead:
+            keys = {_table_key(file.sha256) for commit in found for file in _main_files(commit)}
+            self._each(self.backend.local_path, sorted(keys))  # unchecked, so that a damaged file fails only its users
+        self.commits += tuple(found)
+
     def refresh(self) -> int:
         """Pick up other writers' commits, and return the newest version."""
         with self._lock:
-            found = list(self.commits)
-            while (text := self.backend.read(key := _numbered("commits", len(found) + 1))) is not None:
-                found.append(self._parse(key, text))
-            self.commits = tuple(found)
-            return len(found)
+            found: list[Commit] = []
+            while commit := self._read_commit(self.version + len(found) + 1):
+                found.append(commit)
+            self._check_same_store()
+            self._take(found)
+            return self.version
+
+    def _check_same_store(self) -> None:
+        """A store that was deleted and made again must not have its commits joined to those of the old one."""
+        if self.commits:
+            key = _numbered("commits", self.version)
+            if self.commits[-1].token.encode() not in (self.backend.read(key) or b""):
+                raise StoreError(
+                    f"The store {self.backend.location} has been removed or replaced since it was opened: {key} is "
+                    "not the commit that it was. Put the store back, or start runcast again."
+                )
+
+    def _listed_commit(self, version: int) -> Commit:
+        if commit := self._read_commit(version):
+            return commit
+        raise self._damaged(_numbered("commits", version), "is missing, though later commits exist")
+
+    def _read_commit(self, version: int) -> Commit | None:
+        text = self.backend.read(key := _numbered("commits", version))
+        commit = None if text is None else self._parse(key, text)
+        if commit and commit.version != version:
+            raise self._damaged(key, f"holds commit {commit.version}")
+        return commit
 
     def _parse(self, key: str, text: bytes) -> Commit:
         try:
@@ -84,13 +131,13 @@ class Store:
                 return commit
 
     def _add(self, key: str, content: bytes | Path, digest: str) -> None:
-        if not self.backend.create(key, content):
-            self._checked(key, digest)  # a commit must not lean on a damaged copy
+        if not self.backend.create(key, content) and self.backend.checksum(key) != digest:
+            raise self._damaged(key, "does not match its checksum")  # a commit must not lean on it
 
     def add_table(self, table: str, parquet: bytes | Path, rows: int, result_id: str | None = None) -> StoredFile:
         """Keep a Parquet file. Nobody sees it until a commit lists it."""
         digest = sha256(parquet)
-        self._add(f"tables/{digest}.parquet", parquet, digest)
+        self._add(_table_key(digest), parquet, digest)
         return StoredFile(table=table, sha256=digest, rows=rows, result_id=result_id)
 
     def add_original(self, content: bytes | Path) -> str:
@@ -99,17 +146,24 @@ class Store:
         return digest
 
     def _checked(self, key: str, digest: str) -> Path:
-        if key not in self._verified:
+        if key in self._verified and self._verified[key].is_file():
+            return self._verified[key]
+        for _ in range(2):  # the first try may meet a damaged copy of a sound object
             path = self.backend.local_path(key)
             if not path.is_file():
                 raise self._damaged(key, "is missing")
-            if sha256(path) != digest:
-                raise self._damaged(key, "does not match its checksum")
-            self._verified[key] = path
-        return self._verified[key]
+            if sha256(path) == digest:
+                self._verified[key] = path
+                return path
+            self.backend.forget(key)
+        raise self._damaged(key, "does not match its checksum")
 
     def table_path(self, file: StoredFile) -> Path:
-        return self._checked(f"tables/{file.sha256}.parquet", file.sha256)
+        return self._checked(_table_key(file.sha256), file.sha256)
+
+    def table_paths(self, files: Sequence[StoredFile]) -> list[Path]:
+        """As `table_path`, with the files of an S3 store fetched side by side."""
+        return self._each(self.table_path, files)
 
     def original_path(self, digest: str) -> Path:
         return self._checked(f"originals/{digest}", digest)
@@ -133,6 +187,10 @@ class Store:
 
 
 def open_store(settings: Settings) -> Store:
+    if settings.store.startswith("s3:"):
+        from runcast.store.s3 import S3  # boto3 is slow to import
+
+        return Store(S3(settings.store, settings), settings.fetch_ahead)
     if "://" in settings.store:
-        raise StoreError(f"The store {settings.store} is not a folder.")
+        raise StoreError(f"The store {settings.store} is neither a folder nor s3://bucket/prefix.")
     return Store(Folder(Path(settings.store)))
