@@ -98,7 +98,8 @@ def test_a_file_is_fetched_once_and_again_if_its_copy_is_damaged_or_removed(buck
     assert fetches(opened()) == 1
     assert fetches(opened()) == 0
     opened().table_path(file).write_bytes(b"9000 fish")
-    assert fetches(store := opened()) == 1
+    store = opened()
+    assert fetches(store) == 1
     store.table_path(file).unlink()
     assert fetches(store) == 1
 
