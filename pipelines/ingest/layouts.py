@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import polars as pl
 
-from runcast.pipelines.ingest import tidy, wdfw
+from runcast.pipelines.ingest import erddap, ocean_text, stoplight, tidy, wdfw
 from runcast.pipelines.ingest.files import NotReadError
 from runcast.pipelines.ingest.options import Options
 from runcast.pipelines.ingest.reading import Reading, listed
-from runcast.pipelines.ingest.sheet import Sheet
+from runcast.pipelines.ingest.sheet import ROW, Sheet
 from runcast.schemas.errors import NotFoundError, RuncastError
 
 Reader = Callable[[Sheet, Options], Reading | None]
@@ -19,6 +19,14 @@ READERS: dict[str, Reader] = {
     "wdfw_coho": wdfw.read_joined_table,
     "wdfw_stocks": wdfw.read_stock_list,
     **dict.fromkeys(tidy.SIGNS, tidy.read_tidy),
+    "month_table": ocean_text.read_month_table,
+    "psl": ocean_text.read_psl,
+    "oni": ocean_text.read_oni,
+    "upwelling": ocean_text.read_upwelling,
+    "lighthouse_daily": ocean_text.read_lighthouse_days,
+    "stoplight": stoplight.read_stoplight,
+    "erddap": erddap.read_erddap,
+    "npgo": ocean_text.read_npgo,
 }
 FISH = (
     "escapement",
@@ -47,7 +55,7 @@ def _in_fish(sheet: Sheet, reading: Reading, options: Options) -> None:
         for name, columns in counted.items():
             reading.tables[name] = reading.tables[name].with_columns((pl.col(columns) * 1000).round(9))
     elif options.units is None and any(counted.values()):
-        first_row = min(frame["source_row"].min() or 0 for frame in reading.tables.values() if frame.height)
+        first_row = min((row for frame in reading.tables.values() for row in frame[ROW].drop_nulls()), default=0)
         for row, cells in sheet.head:
             if row < first_row and SAYS_THOUSANDS.search(" ".join(cells)):
                 raise sheet.refuse(row, "this speaks of thousands. Give --units thousands, or --units fish.")

@@ -7,7 +7,9 @@ from datetime import date
 from pathlib import Path
 
 from runcast.pipelines.ingest import changes, merge
+from runcast.pipelines.ingest.covariates import refuse_splices
 from runcast.pipelines.ingest.draft import Draft
+from runcast.pipelines.ingest.editions import newest_editions
 from runcast.pipelines.ingest.files import NotReadError, Original, documents, originals
 from runcast.pipelines.ingest.layouts import check_kind, read_sheet
 from runcast.pipelines.ingest.options import Options
@@ -90,6 +92,8 @@ def _load(store: Store, paths: Sequence[Path], options: Options, scratch: Path) 
     readings = [reading for original in files for reading in _read(original, options, scratch, report)]
     if not readings:
         raise RuncastError("\n  ".join(["None of the files can be loaded.", *report.not_read]))
+    readings, older = newest_editions(readings)
+    report.not_read += older
     report.groups = merge.groups_in({str(i): f for i, f in enumerate(f for r in readings for f in r.tables.values())})
 
     sources, loaded = _sources(readings, options), _loaded_before(store, options)
@@ -102,6 +106,7 @@ def _load(store: Store, paths: Sequence[Path], options: Options, scratch: Path) 
         report.outcome = "Nothing changed. To load the same files as another edition, give its --issued date."
         return report
 
+    refuse_splices(Catalog(store), readings, options)
     tables = merge.with_groups_and_stocks(merge.merged(readings), readings, options)
     load = Load(
         issued=options.issued or date.today(),

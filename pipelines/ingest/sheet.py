@@ -61,6 +61,11 @@ class Sheet:
         """The words at the top, which may say what the table is."""
         return "\n".join(" ".join(cells) for _, cells in self.head)
 
+    def ends_a_line(self) -> bool:
+        with self.document.path.open("rb") as file:
+            file.seek(-4, io.SEEK_END)
+            return file.read().rstrip(b"\0").endswith((b"\n", b"\r"))
+
     def refuse(self, row: int, cause: str, column: str | None = None) -> RuncastError:
         return RuncastError(f"{self.name}, row {row}{f', column {column}' if column else ''}: {cause}")
 

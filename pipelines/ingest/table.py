@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 import polars as pl
 
 from runcast.pipelines.ingest.cells import Type, convert, refuse_first
-from runcast.pipelines.ingest.sheet import ROW, Sheet
+from runcast.pipelines.ingest.sheet import ROW, SPACES, Sheet
 from runcast.schemas.errors import RuncastError
 
 
@@ -71,7 +71,11 @@ class Table:
 def find_table(sheet: Sheet, *names: str) -> Table | None:
     """The table whose header has all of these names. Title rows above it are passed over."""
     wanted = {plain(name) for name in names}
-    for row, cells in sheet.head:
+    for at, (row, cells) in enumerate(sheet.head):
         if wanted <= {plain(cell) for cell in cells}:
+            # Split at spaces, a sentence may hold the same words; but no row of numbers follows it.
+            below = [each for _, each in sheet.head[at + 1 : at + 2]]
+            if sheet.separator == SPACES and below and not any(cell[-1].isdigit() for cell in below[0][:3]):
+                continue
             return Table(sheet, row, cells)
     return None
