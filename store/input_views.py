@@ -15,13 +15,14 @@ from runcast.schemas.inputs import (
     STOCK_GROUPS,
     STOCKS,
 )
+from runcast.schemas.rmis import RECORD_TABLES, TAG_CODES, TAG_LOOKUP, TAG_ROLLUP
 from runcast.schemas.table import InputTable, Table
 from runcast.store.flag_views import FLAG_VIEWS
 from runcast.store.scope import withdrawn_loads
-from runcast.store.sql_text import parquet_rows
+from runcast.store.sql_text import parquet_rows, template
 from runcast.store.view import Picture, View, internal, public
 
-LOADED_TABLES = {**INPUT_TABLES, READER_FLAGS.name: READER_FLAGS}
+LOADED_TABLES = {**INPUT_TABLES, **RECORD_TABLES, TAG_LOOKUP.name: TAG_LOOKUP, READER_FLAGS.name: READER_FLAGS}
 
 # A run size goes stale when one of its parts is revised without it.
 RUN_SIZE = """
@@ -62,9 +63,12 @@ def _standing(table: InputTable, picture: Picture) -> str:
     """The rows that have been neither withdrawn nor replaced. A group's settings are only ever revised."""
     sql = f"SELECT * FROM internal.{table.name}_editions WHERE NOT withdrawn"
     if table is not STOCK_GROUPS and any(load.replace for _, load, _ in _files(table, picture)):
-        scope = f"PARTITION BY {', '.join(table.scope)}" if table.scope else ""
-        replaces = f"replaces AND coalesce(source_file, '') NOT IN ('{IMPLIED}', '{ROLLED_UP}')"
-        sql += f" QUALIFY edition >= max(CASE WHEN {replaces} THEN edition ELSE 0 END) OVER ({scope})"
+        same_scope = " AND ".join(f"later.{name} IS NOT DISTINCT FROM earlier.{name}" for name in table.scope)
+        return f"""
+            SELECT * FROM ({sql}) AS earlier ANTI JOIN (
+                SELECT {", ".join(table.scope)}, max(edition) AS edition FROM ({sql})
+                WHERE replaces AND coalesce(source_file, '') NOT IN ('{IMPLIED}', '{ROLLED_UP}') GROUP BY ALL
+            ) AS later ON {same_scope} AND later.edition > earlier.edition"""
     return sql
 
 
@@ -75,6 +79,22 @@ def _newest(table: InputTable, picture: Picture) -> str:
         values["run_size"] = RUN_SIZE
     columns = [*table.key, *(f'{value} AS "{name}"' for name, value in values.items())]
     return f"SELECT {', '.join(columns)} FROM internal.{table.name}_standing GROUP BY {', '.join(table.key)}"
+
+
+def _newest_records(table: InputTable, picture: Picture) -> str:
+    """The last copy of each record, whole: in RMIS a blank says something, such as that no expansion was made."""
+    place, key = "((file_index::BIGINT << 32) + source_row)", ", ".join(table.key)
+    standing = f"internal.{table.name}_standing"
+    # Few records come twice. Finding those by a hash first spares grouping millions of them by their text.
+    return f"""
+        SELECT * FROM {standing} WHERE {place} NOT IN (
+            SELECT {place} FROM {standing}
+            WHERE hash({key}) IN (SELECT hash({key}) FROM {standing} GROUP BY ALL HAVING count(*) > 1)
+            QUALIFY row_number() OVER (PARTITION BY {key} ORDER BY edition DESC, {place}) > 1)"""
+
+
+def _from_file(name: str, picture: Picture) -> str:
+    return template(name)
 
 
 def _current(table: InputTable, picture: Picture) -> str:
@@ -92,9 +112,14 @@ def input_views() -> Iterator[View]:
     for name, table in LOADED_TABLES.items():
         yield internal(f"{name}_editions", partial(_editions, table))
         yield internal(f"{name}_standing", partial(_standing, table))
-        yield internal(f"{name}_newest", partial(_newest, table))
+        yield internal(f"{name}_newest", partial(_newest_records if name in RECORD_TABLES else _newest, table))
         if table is not READER_FLAGS:
             history = Table(f"{name}_history", f"Every row ever loaded into {name}", table.columns + HISTORY_COLUMNS)
             yield public(table, partial(_current, table))
             yield public(history, partial(_history, table))
+    yield internal("tag_releases", partial(_from_file, "tag_releases"))
+    yield internal("tag_recoveries", partial(_from_file, "tag_recoveries"), materialised=True)
+    yield public(TAG_CODES, partial(_from_file, "tag_codes"))
+    yield internal("tag_matches", partial(_from_file, "tag_matches"))
+    yield public(TAG_ROLLUP, partial(_from_file, "tag_rollup"))
     yield from FLAG_VIEWS

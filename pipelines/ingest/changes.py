@@ -7,9 +7,13 @@ import polars as pl
 
 from runcast.pipelines.ingest.merge import differs
 from runcast.pipelines.ingest.reading import count, figure, listed, spans
+from runcast.schemas.flags import READER_FLAGS
 from runcast.schemas.inputs import COVARIATES, STOCK_GROUPS, STOCKS
+from runcast.schemas.rmis import RECORD_TABLES
 from runcast.schemas.table import InputTable
 from runcast.store.catalog import Catalog
+from runcast.store.input_views import LOADED_TABLES
+from runcast.store.sql_text import names
 
 LARGEST_SHOWN = 5
 FLAGS_SHOWN = 4  # of each sort
@@ -58,7 +62,7 @@ def _extent(table: InputTable, rows: pl.DataFrame) -> str:
     return f" ({'; '.join(parts)})" if parts else ""
 
 
-def table_changes(table: InputTable, before: Catalog, after: Catalog) -> list[str]:
+def _table_changes(table: InputTable, before: Catalog, after: Catalog) -> list[str]:
     """Nothing, if the table is as it was."""
     query = f"SELECT * FROM internal.{table.name}_newest ORDER BY {', '.join(table.key)}"
     old, new = before.frame(query), after.frame(query)
@@ -74,10 +78,29 @@ def table_changes(table: InputTable, before: Catalog, after: Catalog) -> list[st
     return [summary, *revisions]
 
 
-def hidden_years(tables: Collection[InputTable], after: Catalog, groups: list[str]) -> Iterator[str]:
+def _record_changes(table: InputTable, before: Catalog, after: Catalog) -> list[str]:
+    """RMIS tables run to millions of rows, so records are compared by their hashes."""
+    query = f"SELECT hash({', '.join(table.key)}) AS key, hash({names(table.columns)}) AS content FROM {table.name}"
+    old, new = before.frame(query), after.frame(query)
+    both = old.join(new, "key")
+    revised = int((both["content"] != both["content_right"]).sum())
+    counts = {"added": new.height - both.height, "revised": revised, "removed": old.height - both.height}
+    said = [f"{count(number, 'row')} {what}" for what, number in counts.items() if number]
+    return [f"{table.name}: {', '.join(said)}"] if said else []
+
+
+def all_changes(tables: Collection[str], before: Catalog, after: Catalog) -> list[str]:
+    lines = []
+    for name, table in LOADED_TABLES.items():
+        if name in tables and table is not READER_FLAGS:
+            lines += (_record_changes if name in RECORD_TABLES else _table_changes)(table, before, after)
+    return lines or ["None: the views already show these figures, or later editions of them."]
+
+
+def hidden_years(after: Catalog, groups: list[str]) -> Iterator[str]:
     for group in after.rows("SELECT * FROM stock_groups WHERE stock_group IN ? ORDER BY 1", [groups]):
         hidden = []
-        for table in (table for table in tables if table.year):
+        for table in (table for table in LOADED_TABLES.values() if table.year):
             query = f"SELECT count(*) FROM internal.{table.name}_newest WHERE stock_group = ? AND {table.year} < ?"
             if rows := after.column(query, [group["stock_group"], group["first_year"]])[0]:
                 hidden.append(f"{rows:,} of {table.name}")

@@ -1,20 +1,19 @@
-"""A store as it would be after a load, without writing to it. The same views then show what the load would do."""
+"""A store as it would be after a commit, without writing to it. The usual views then show what that would do."""
 
 from pathlib import Path
 
 import polars as pl
 import pyarrow.parquet
 
-from runcast.schemas.commit import Commit, Load, StoredFile
+from runcast.schemas.commit import Change, Commit, StoredFile
 from runcast.store.frames import parquet
 from runcast.store.store import Store, sha256
 
 
 class Draft(Store):
-    def __init__(self, store: Store, load: Load, scratch: Path) -> None:
+    def __init__(self, store: Store, change: Change, scratch: Path) -> None:
         self.backend = store.backend
-        self.load = load
-        self.commits = (*store.commits, Commit(version=store.version + 1, change=load))
+        self.commits = (*store.commits, Commit(version=store.version + 1, change=change))
         self.files = self.commits[-1].files
         self._store = store
         self._scratch = scratch

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from runcast.pipelines.ingest.merge import DisagreementError, merged
 from runcast.pipelines.ingest.reading import Reading
 
-LONG_SERIES = 10  # years; a shorter table may well be a correction, and is never taken for an old edition
+LONG_SERIES = 10  # years; a shorter table may well be a correction, and is never taken for an edition
 
 
 def _disagree(one: Reading, other: Reading) -> bool:
@@ -17,30 +17,27 @@ def _disagree(one: Reading, other: Reading) -> bool:
     return False
 
 
-def _years(reading: Reading) -> int:
+def _is_whole(reading: Reading) -> bool:
     frame = next(iter(reading.tables.values()))
-    return frame[next(name for name in frame.columns if name.endswith("year"))].n_unique()
+    return frame[next(name for name in frame.columns if name.endswith("year"))].n_unique() >= LONG_SERIES
 
 
-def _gives_way(reading: Reading, other: Reading) -> bool:
-    if reading.series is None or reading.series != other.series or reading.reach >= other.reach:
-        return False
-    found = not reading.document.original.named or reading.document == other.document
-    return found and _years(reading) >= LONG_SERIES and _disagree(reading, other)
+def _gives_way(reading: Reading, newest: Reading) -> bool:
+    found = not reading.document.original.named or reading.document == newest.document
+    return found and reading.reach < newest.reach and _disagree(reading, newest)
 
 
 def newest_editions(readings: Sequence[Reading]) -> tuple[list[Reading], list[str]]:
-    """The readings to load, and why each of the others is not. A file given by name never gives way to another."""
-    kept, passed = [], []
-    for reading in readings:
-        newer = [other for other in readings if _gives_way(reading, other)]
-        if newer:
-            newest = max(newer, key=lambda other: other.reach)
-            how = "with --sheet" if reading.name != reading.document.name else "by itself"
-            passed.append(
-                f"{reading.name} differs from {newest.name}, which takes precedence. To keep it as an earlier "
-                f"edition, load it {how} and give its --issued date."
-            )
-        else:
-            kept.append(reading)
-    return kept, passed
+    """The readings to load, and why the others are not. A file given by name never gives way to another."""
+    editions = [reading for reading in readings if reading.series and _is_whole(reading)]
+    older: list[Reading] = []
+    reasons = []
+    for series in dict.fromkeys(reading.series for reading in editions):
+        rivals = [reading for reading in editions if reading.series == series]
+        newest = max(rivals, key=lambda reading: reading.reach)
+        if passed := [reading for reading in rivals if _gives_way(reading, newest)]:
+            older += passed
+            reasons += [f"{reading.name} is another edition of {newest.name}." for reading in passed]
+    if older:
+        reasons.append("To keep an earlier edition too, load that file (or --sheet) by itself, with its --issued date.")
+    return [reading for reading in readings if reading not in older], reasons

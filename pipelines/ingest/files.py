@@ -44,6 +44,7 @@ class Document:
     original: Original
     name: str
     path: Path
+    scratch: Path  # a folder for working files, which lasts as long as the load
 
     @property
     def start(self) -> bytes:
@@ -105,8 +106,8 @@ def _too_large(document: Document, limit: int) -> RuncastError:
     )
 
 
-def _unpack(document: Document, packed: IO[bytes] | BufferedIOBase, scratch: Path, limit: int) -> Path:
-    with packed, tempfile.NamedTemporaryFile(dir=scratch, delete=False) as plain:
+def _unpack(document: Document, packed: IO[bytes] | BufferedIOBase, limit: int) -> Path:
+    with packed, tempfile.NamedTemporaryFile(dir=document.scratch, delete=False) as plain:
         while block := packed.read(4 * MB):
             plain.write(block)
             if plain.tell() > limit:
@@ -116,11 +117,11 @@ def _unpack(document: Document, packed: IO[bytes] | BufferedIOBase, scratch: Pat
 
 def documents(original: Original, scratch: Path) -> list[Document]:
     """The file itself, or what it holds. An archive inside an archive stays packed."""
-    whole = Document(original, original.name, original.path)
+    whole = Document(original, original.name, original.path, scratch)
     limit = min(MAX_BYTES, max(FREE_EXPANSION, MAX_EXPANSION * original.path.stat().st_size))
     try:
         if whole.start.startswith(GZIP):
-            return [replace(whole, path=_unpack(whole, gzip.GzipFile(whole.path), scratch, limit))]
+            return [replace(whole, path=_unpack(whole, gzip.GzipFile(whole.path), limit))]
         if not whole.start.startswith(ZIP) or is_workbook(whole):
             return [whole]
         with zipfile.ZipFile(whole.path) as archive:
@@ -131,7 +132,7 @@ def documents(original: Original, scratch: Path) -> list[Document]:
                 raise _too_large(whole, limit)
             # A member's own name is only a label: nothing is written under it.
             return [
-                Document(original, f"{whole.name}/{m.filename}", _unpack(whole, archive.open(m), scratch, limit))
+                replace(whole, name=f"{whole.name}/{m.filename}", path=_unpack(whole, archive.open(m), limit))
                 for m in members
             ]
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, UnicodeError) as error:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from runcast.pipelines.ingest import erddap, ocean_text, stoplight, tidy, wdfw
+from runcast.pipelines.ingest import erddap, fram_tables, ocean_text, rmis, smolts, stoplight, tidy, treaty, wdfw
 from runcast.pipelines.ingest.files import NotReadError
 from runcast.pipelines.ingest.options import Options
 from runcast.pipelines.ingest.reading import Reading, listed
@@ -18,6 +18,16 @@ Reader = Callable[[Sheet, Options], Reading | None]
 READERS: dict[str, Reader] = {
     "wdfw_coho": wdfw.read_joined_table,
     "wdfw_stocks": wdfw.read_stock_list,
+    "smolts_long": smolts.read_long,
+    "smolts_wide": smolts.read_wide,
+    "fram": fram_tables.read_fram_table,
+    "psc_units": treaty.read_units,
+    "psc_map": treaty.read_unit_map,
+    "pre_and_post": treaty.read_pre_and_post,
+    "rmis_releases": rmis.read_releases,
+    "rmis_recoveries": rmis.read_recoveries,
+    "rmis_locations": rmis.read_locations,
+    "tag_lookup": rmis.read_lookup,
     **dict.fromkeys(tidy.SIGNS, tidy.read_tidy),
     "month_table": ocean_text.read_month_table,
     "psl": ocean_text.read_psl,
@@ -68,7 +78,9 @@ def _unknown(sheet: Sheet, options: Options) -> NotReadError:
         return NotReadError(f"{sheet.name} is not an input: it is a web page with no table that runcast knows.")
     widest = max((cells for _, cells in sheet.head[:10]), key=lambda cells: sum(map(bool, cells)))
     layout = f"the layout {options.kind} does not have" if options.kind else "no layout in docs/formats.md has"
-    return NotReadError(f"{sheet.name} is not an input: {layout} the columns {listed(cell[:30] for cell in widest)}.")
+    return NotReadError(
+        f"{sheet.name} is not an input: {layout} the columns {listed(cell[:30] for cell in widest if cell)}."
+    )
 
 
 def read_sheet(sheet: Sheet, options: Options) -> Reading:

@@ -6,39 +6,23 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from runcast.pipelines.ingest import changes, merge
+from runcast.pipelines.ingest import changes, merge, rmis, tag_rollup
 from runcast.pipelines.ingest.covariates import refuse_splices
 from runcast.pipelines.ingest.draft import Draft
-from runcast.pipelines.ingest.editions import newest_editions
-from runcast.pipelines.ingest.files import NotReadError, Original, documents, originals
-from runcast.pipelines.ingest.layouts import check_kind, read_sheet
+from runcast.pipelines.ingest.files import Original, originals
+from runcast.pipelines.ingest.gather import gather
+from runcast.pipelines.ingest.late_rows import settle_late_rows
+from runcast.pipelines.ingest.layouts import check_kind
 from runcast.pipelines.ingest.options import Options
 from runcast.pipelines.ingest.reading import Reading
 from runcast.pipelines.ingest.report import Report
-from runcast.pipelines.ingest.sheet import sheets
 from runcast.schemas.commit import Load, Source
 from runcast.schemas.errors import RuncastError
-from runcast.schemas.inputs import INPUT_TABLES
+from runcast.schemas.inputs import TAG_SURVIVAL
+from runcast.schemas.rmis import RMIS_RECOVERIES
 from runcast.store.catalog import Catalog
 from runcast.store.scope import Scope, withdrawn_loads
 from runcast.store.store import Store, sha256
-
-
-def _read(original: Original, options: Options, scratch: Path, report: Report) -> list[Reading]:
-    readings, passed = [], []
-    for document in documents(original, scratch):
-        try:
-            for sheet in sheets(document, options):
-                try:
-                    readings.append(read_sheet(sheet, options))
-                except NotReadError as reason:
-                    passed.append(str(reason))
-        except NotReadError as reason:
-            passed.append(str(reason))
-    if original.named and not readings:
-        raise RuncastError(" ".join(passed) or f"{original.name} is an empty archive.")
-    report.not_read += passed
-    return readings
 
 
 def _sources(readings: Sequence[Reading], options: Options) -> dict[Original, Source]:
@@ -67,67 +51,94 @@ def _loaded_before(store: Store, options: Options) -> dict[str, int]:
     }
 
 
-def _describe(store: Store, draft: Draft, report: Report) -> None:
-    before, after = Catalog(store, Scope(version=draft.version - 1)), Catalog(draft)
-    tables = [table for name, table in INPUT_TABLES.items() if name in {file.table for file in draft.files}]
-    report.changes += [line for table in tables for line in changes.table_changes(table, before, after)]
-    report.changes = report.changes or ["None: the views already show these figures, or later editions of them."]
-    report.notes += changes.hidden_years(tables, after, report.groups)
-    report.flags += changes.new_flags(before, after)
+def _not_yet_loaded(
+    store: Store, readings: Sequence[Reading], options: Options, report: Report
+) -> dict[Original, Source]:
+    sources, loaded = _sources(readings, options), _loaded_before(store, options)
+    old = {original: loaded[source.fingerprint] for original, source in sources.items() if source.fingerprint in loaded}
+    if options.replace and (len(old) < len(sources) or len(set(old.values())) > 1):
+        return sources  # a replacement has to hold all of its files
+    report.not_read += [f"{original.name} is already in load {version}." for original, version in old.items()]
+    return {original: source for original, source in sources.items() if original not in old}
 
 
-def _commit(store: Store, draft: Draft, sources: dict[Original, Source], options: Options) -> int | None:
+def _draft(
+    store: Store, load: Load, readings: Sequence[Reading], options: Options, scratch: Path, report: Report
+) -> Draft:
+    draft = Draft(store, load, scratch)
+    tables = merge.with_groups_and_stocks(merge.merged(readings), readings, options)
+    records = [(name, path) for reading in readings for name, path in reading.long_tables.items()]
+    for name, rows in tables.items():
+        draft.add(name, rows)
+    for name, path in records:
+        draft.add(name, path)
+    load.stock_groups += dict.fromkeys(group for frame in tables.values() for group in frame["stock_group"])
+
+    filled = {file.table for file in draft.files}
+    if RMIS_RECOVERIES.name in filled:
+        tag_rollup.refuse_double_counts(Catalog(draft))
+    lists_stocks = any(reading.kind in ("stocks", "wdfw_stocks") for reading in readings)
+    has_tags = any(file.table in tag_rollup.INPUTS for commit in store.commits for file in commit.files)
+    if filled & set(tag_rollup.INPUTS) or (lists_stocks and has_tags):
+        sums = tag_rollup.roll_up(Catalog(draft, Scope(as_of=load.issued)), load.issued, options, report.notes)
+        if sums is not None and TAG_SURVIVAL.name in tables:  # rows that a file gives outright come first
+            sums = sums.join(tables[TAG_SURVIVAL.name], TAG_SURVIVAL.key, "anti", maintain_order="left")
+        if sums is not None and sums.height:
+            draft.add(TAG_SURVIVAL.name, sums)
+            load.stock_groups += sorted(set(sums["stock_group"]) - set(load.stock_groups))
+    return draft
+
+
+def _commit(store: Store, load: Load, draft: Draft, sources: dict[Original, Source], options: Options) -> int | None:
     for original in sources:
         if store.add_original(original.path) != original.sha256:
             raise RuncastError(f"{original.name} changed while it was being read. Load it again.")
     files = [store.add_table(file.table, draft.table_path(file), file.rows) for file in draft.files]
     fingerprints = {source.fingerprint for source in sources.values()}
-    commit = store.commit(draft.load, files, lambda: not fingerprints <= _loaded_before(store, options).keys())
+
+    def needed() -> bool:
+        """False once another writer has committed the same files."""
+        return not fingerprints <= {each for each, at in _loaded_before(store, options).items() if at >= draft.version}
+
+    commit = store.commit(load, files, needed)
     return commit.version if commit else None
 
 
 def _load(store: Store, paths: Sequence[Path], options: Options, scratch: Path) -> Report:
-    report = Report()
-    files = originals(paths, store.backend.location)
-    readings = [reading for original in files for reading in _read(original, options, scratch, report)]
-    if not readings:
-        raise RuncastError("\n  ".join(["None of the files can be loaded.", *report.not_read]))
-    readings, older = newest_editions(readings)
-    report.not_read += older
-    report.groups = merge.groups_in({str(i): f for i, f in enumerate(f for r in readings for f in r.tables.values())})
-
-    sources, loaded = _sources(readings, options), _loaded_before(store, options)
-    old = {original: loaded[source.fingerprint] for original, source in sources.items() if source.fingerprint in loaded}
-    if len(old) == len(sources) or not options.replace:  # a replacement has to hold all of its files
-        report.not_read += [f"{original.name} is already in load {version}." for original, version in old.items()]
-        sources = {original: source for original, source in sources.items() if original not in old}
-        readings = [reading for reading in readings if reading.document.original in sources]
+    stored, report = Catalog(store), Report()
+    readings, report.not_read = gather(stored, originals(paths, store.backend.location), options, scratch)
+    report.groups = merge.groups_in(frame for reading in readings for frame in reading.tables.values())
+    sources = _not_yet_loaded(store, readings, options, report)
+    readings = [reading for reading in readings if reading.document.original in sources]
     if not readings:
         report.outcome = "Nothing changed. To load the same files as another edition, give its --issued date."
         return report
 
-    refuse_splices(Catalog(store), readings, options)
-    tables = merge.with_groups_and_stocks(merge.merged(readings), readings, options)
+    settle_late_rows(stored, readings, options)
+    refuse_splices(stored, readings, options)
+    rmis.refuse_clashes(readings)
+    issued = options.issued or date.today()
     load = Load(
-        issued=options.issued or date.today(),
-        stock_groups=list(dict.fromkeys(group for frame in tables.values() for group in frame["stock_group"])),
-        sources=list(sources.values()),
-        replace=options.replace,
-        options=options.given(),
+        issued=issued, stock_groups=[], sources=[*sources.values()], replace=options.replace, options=options.given()
     )
-    draft = Draft(store, load, scratch)
-    for name, frame in tables.items():
-        draft.add(name, frame)
+    draft = _draft(store, load, readings, options, scratch, report)
+    if not draft.files:
+        raise RuncastError(f"With these options, {readings[0].name} gives no rows.")
+
+    after, filled = Catalog(draft), {file.table for file in draft.files}
     for reading in readings:
         report.files += [f"{reading.name} ({reading.kind})", *(f"  {note}" for note in reading.notes)]
-    _describe(store, draft, report)
-
+    report.groups = sorted({*report.groups, *filter(None, load.stock_groups)})
+    report.changes += changes.all_changes(filled, stored, after)
+    report.notes += changes.hidden_years(after, report.groups)
+    report.flags += changes.new_flags(stored, after)
     if options.dry_run:
         report.outcome = "A dry run: nothing was written."
-        return report
-    report.version = _commit(store, draft, sources, options)
-    done = f"Stored as load {report.version}, issued {load.issued}. `runcast withdraw {report.version}` takes it back."
-    report.outcome = done if report.version else "Another process has just loaded the same files."
+    elif version := _commit(store, load, draft, sources, options):
+        report.version = version
+        report.outcome = f"Stored as load {version}, issued {issued}. `runcast withdraw {version}` takes it back."
+    else:
+        report.outcome = "Another process has just loaded the same files."
     return report
 
 

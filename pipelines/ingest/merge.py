@@ -1,6 +1,6 @@
 """The rows of all of a load's files, as one frame for each table. Rows that disagree are refused."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import polars as pl
 
@@ -69,8 +69,8 @@ def merged(readings: Sequence[Reading]) -> dict[str, pl.DataFrame]:
     return {name: frame for name, frame in tables.items() if frame.height}
 
 
-def groups_in(tables: dict[str, pl.DataFrame]) -> list[str]:
-    return sorted({group for frame in tables.values() for group in frame["stock_group"].drop_nulls().unique()})
+def groups_in(frames: Iterable[pl.DataFrame]) -> list[str]:
+    return sorted({group for frame in frames for group in frame["stock_group"].drop_nulls().unique()})
 
 
 def with_groups_and_stocks(
@@ -79,7 +79,7 @@ def with_groups_and_stocks(
     """Every load lists its own groups and stocks, so that it stands when another is withdrawn or lies after --as-of."""
     first = readings[0]
     sha256 = first.document.original.sha256
-    groups = pl.DataFrame({"stock_group": groups_in(tables)}, {"stock_group": pl.String})
+    groups = pl.DataFrame({"stock_group": groups_in(tables.values())}, {"stock_group": pl.String})
     if options.first_year:
         if groups.is_empty():
             raise RuncastError("--first-year is a setting of a stock group, and these files have rows for none.")

@@ -1,4 +1,4 @@
-"""What a user can say about a load. Each field is also a flag of `runcast ingest`."""
+"""What a user can say about a load. Each field is also a flag of `runcast ingest` or `runcast download`."""
 
 import codecs
 from datetime import date
@@ -7,6 +7,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 FIRST_YEAR, LAST_YEAR = 1800, 2200  # outside these a year is a slip, such as two digits
+
+Species = Literal["chinook", "coho", "steelhead", "sockeye", "chum", "pink"]  # in the order of RMIS's codes
 
 
 class Options(BaseModel):
@@ -43,6 +45,11 @@ class Options(BaseModel):
     )
     encoding: str | None = Field(None, description="The code page of text that is neither Unicode nor Windows-1252.")
 
+    # For downloads.
+    url: str | None = Field(None, description="Fetch from this address, in place of the usual one.")
+    species: Species | None = Field(None, description="For the RMIS API: the species.")
+    years: tuple[int, ...] = Field((), description="For the RMIS API: run years of recoveries, or broods of releases.")
+
     @field_validator("issued")
     @classmethod
     def _not_in_the_future(cls, issued: date | None) -> date | None:
@@ -60,4 +67,6 @@ class Options(BaseModel):
 
     def given(self) -> dict[str, Any]:
         """The options that decide which rows a file gives."""
-        return self.model_dump(mode="json", exclude_defaults=True, exclude={"issued", "dry_run"})
+        return self.model_dump(
+            mode="json", exclude_defaults=True, exclude={"issued", "dry_run", "url", "species", "years"}
+        )

@@ -14,7 +14,7 @@ from runcast.pipelines.ingest.files import Document
 from runcast.pipelines.ingest.options import Options
 
 
-@dataclass
+@dataclass(eq=False)
 class Reading:
     document: Document
     name: str  # the file, and the sheet if it has several

@@ -74,9 +74,9 @@ class Sheet:
         for number, cells in rows:
             if cells[0].startswith("#") and not any(cells[1:]):
                 continue
-            if len(cells) < width or any(cells[width:]):
+            if len(cells) != width:
                 advice = "The row may be cut short." if len(cells) < width else "Quote any cell that holds a separator."
-                raise self.refuse(number, f"it has {len(cells)} cells, and the header has {width}. {advice}")
+                raise self.refuse(number, f"it has {len(cells)} cells, where the table has {width}. {advice}")
             kept.append([number, *(cells[position] for position in wanted)])
         return pl.DataFrame(kept, {ROW: pl.Int64, **{str(position): pl.String for position in wanted}}, orient="row")
 

@@ -22,7 +22,12 @@ class Table:
         self.starts_after = row
         self.header = header[: max(position for position, cell in enumerate(header) if cell) + 1]
         self.names = [plain(cell) for cell in self.header]
-        self._width = len(header)
+        self._header_width = len(header)
+
+    def _width(self) -> int:
+        """Rows may all end in spare separators. One that is longer than the rest has had a cell split in two."""
+        below = [len(cells) for row, cells in self.sheet.head if row > self.starts_after]
+        return max([self._header_width, *(width for width in below if width >= len(self.header))], key=below.count)
 
     def has(self, *names: str) -> bool:
         return all(plain(name) in self.names for name in names)
@@ -48,12 +53,14 @@ class Table:
         places = {name: self.names.index(plain(name)) for name in types if self.has(name)}
         header_again = pl.all_horizontal(pl.col(str(at)) == self.header[at] for at in places.values())
         blank = pl.all_horizontal(pl.col(str(at)) == "" for at in places.values())
-        # Cells under a blank header at the right may be a row that has slid over, so they are checked.
-        beyond = list(range(len(self.header), self._width))
+        width = self._width()
+        beyond = range(self._header_width, width)
         rows = 0
-        for block in self.sheet.blocks(self.starts_after, self._width, [*places.values(), *beyond]):
+        for block in self.sheet.blocks(self.starts_after, width, [*places.values(), *beyond]):
             if beyond and (slid := block.filter(pl.any_horizontal(pl.col(str(at)) != "" for at in beyond))).height:
-                raise self.sheet.refuse(slid[ROW][0], "it has a cell to the right of the last named column.")
+                raise self.sheet.refuse(
+                    slid[ROW][0], "it has more cells than the header. Quote any that holds a separator."
+                )
             texts = {name: pl.col(str(places[name])) if name in places else pl.lit(None, pl.String) for name in types}
             frame = convert(self.sheet, block.filter(~header_again & ~blank).select(ROW, **texts), types)
             frame = frame.filter(pl.any_horizontal(pl.col(name).is_not_null() for name in places))

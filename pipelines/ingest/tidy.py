@@ -50,7 +50,7 @@ REARING = {"wild": "wild", "w": "wild", "hatchery": "hatchery", "h": "hatchery"}
 TYPES: dict[str, Type] = {"VARCHAR": "text", "DOUBLE": "number", "DATE": "date", "BOOLEAN": "boolean"}
 
 
-def _type(column: Column) -> Type:
+def cell_type(column: Column) -> Type:
     return TYPES.get(column.type, "year" if column.name.endswith("year") else "whole")
 
 
@@ -82,7 +82,7 @@ def _from_flags(table: Table, frame: pl.DataFrame, name: str, options: Options) 
 def _rows(table: Table, name: str, options: Options) -> pl.DataFrame:
     sheet, declared = table.sheet, INPUT_TABLES[name]
     spelt = {"median": table.first_of("median", "forecast") or "median"} if "median" in declared.names else {}
-    frame = table.read({spelt.get(column.name, column.name): _type(column) for column in declared.columns})
+    frame = table.read({spelt.get(column.name, column.name): cell_type(column) for column in declared.columns})
     frame = frame.rename({spelling: column for column, spelling in spelt.items()})
     # `runcast sql` puts an apostrophe before text that a spreadsheet would run as a formula.
     frame = frame.with_columns(pl.col(pl.String).str.replace(r"^'([=+\-@])", "${1}"))

@@ -12,12 +12,18 @@ from runcast.schemas.flags import READER_FLAGS
 
 LAYOUT = preset("wdfw")
 # The one `year` column is the return year for adults, and the year of ocean entry for smolts and tags.
-YEARS = {"returns": "return_year", "smolts": "ocean_entry_year", "tag_survival": "ocean_entry_year"}
+COUNTS = ("returns", "smolts", "tag_survival")
 KEY = ("stock_group", "stock_id", ROW)
 
 
 def group_defaults(group: str) -> pl.DataFrame:
     return pl.DataFrame({"stock_group": group, **{name: LAYOUT[name] for name in ("first_year", "default_lag")}})
+
+
+def ocean_entry_year(options: Options) -> pl.Expr:
+    """From a column called just `year`."""
+    ages: dict[str, int] = LAYOUT["years_after_brood"]
+    return (pl.col("year") + ages["ocean-entry"] - ages[options.year_is or "ocean-entry"]).alias("ocean_entry_year")
 
 
 def _read(table: Table, options: Options, parts: list[str]) -> pl.DataFrame:
@@ -54,20 +60,21 @@ def read_joined_table(sheet: Sheet, options: Options) -> Reading | None:
     table = find_table(sheet, "StockID", "year", "spwn", "hvst")
     if table is None:
         return None
-    frame = _read(table, options, ["stocks", *YEARS])
+    frame = _read(table, options, ["stocks", *COUNTS])
     reading = _with_stocks(sheet, "wdfw_coho", frame)
-    for name, year in YEARS.items():
+    for name in COUNTS:
+        year = pl.col("year").alias("return_year") if name == "returns" else ocean_entry_year(options)
         values = list(LAYOUT[name])
         rows = frame.filter(pl.any_horizontal(pl.col(values).is_not_null()))
         rearing = ["rearing"] if name == "tag_survival" else []
-        reading.tables[name] = rows.select(*KEY, pl.col("year").alias(year), *values, *rearing)
-    halves = frame.filter(pl.col("year") < LAYOUT["first_year"], pl.col("run_size").is_not_null())
-    reading.tables[READER_FLAGS.name] = halves.select(
+        reading.tables[name] = rows.select(*KEY, year, *values, *rearing)
+    halves = frame.filter(pl.col("year") < LAYOUT["first_year"]).unpivot(list(LAYOUT["returns"]), index=[*KEY, "year"])
+    reading.tables[READER_FLAGS.name] = halves.drop_nulls("value").select(
         *KEY,
         "year",
+        "value",
         table_name=pl.lit("returns"),
-        column_name=pl.lit("run_size"),
-        value="run_size",
+        column_name="variable",
         flag=pl.lit("half_size"),
         detail=pl.lit(f"before {LAYOUT['first_year']} this table has only the unmarked half of the stock"),
     )

@@ -7,9 +7,12 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 from pydantic import ValidationError
 
-from runcast.pipelines.ingest import load
-from runcast.pipelines.ingest.options import Options
+from runcast.pipelines.ingest.download import DATASETS
+from runcast.pipelines.ingest.download import download as download_dataset
+from runcast.pipelines.ingest.load import ingest as ingest_files
+from runcast.pipelines.ingest.options import Options, Species
 from runcast.pipelines.ingest.report import Report
+from runcast.pipelines.ingest.withdraw import withdraw as withdraw_load
 from runcast.schemas.errors import RuncastError
 from runcast.schemas.settings import read_settings
 from runcast.services.cli.flags import StoreFlag, whole_numbers
@@ -68,4 +71,36 @@ def ingest(
 ) -> None:
     flags = {name: value for name, value in locals().items() if name in Options.model_fields}
     options = _options(**{**flags, "runs": whole_numbers(runs, "--runs") if runs else ()})
-    _show(load.ingest(open_store(read_settings(store=store)), paths, options))
+    _show(ingest_files(open_store(read_settings(store=store)), paths, options))
+
+
+def download(
+    dataset: Annotated[str, Parameter(help=f"One of: {', '.join(DATASETS)}.")],
+    /,
+    *,
+    group: Group = None,
+    issued: Issued = None,
+    name: Annotated[str | None, _flag("name")] = None,
+    first_year: FirstYear = None,
+    replace: Replace = False,
+    dry_run: DryRun = False,
+    url: Annotated[str | None, _flag("url")] = None,
+    species: Annotated[Species | None, _flag("species")] = None,
+    years: Annotated[str | None, _flag("years")] = None,
+    last_brood: LastBrood = None,
+    store: StoreFlag = None,
+) -> None:
+    flags = {name: value for name, value in locals().items() if name in Options.model_fields}
+    options = _options(**{**flags, "years": whole_numbers(years, "--years") if years else ()})
+    _show(download_dataset(open_store(read_settings(store=store)), dataset, options))
+
+
+def withdraw(
+    load: Annotated[int, Parameter(help="The load's number, which is its store_version in the view `loads`.")],
+    /,
+    *,
+    reason: Annotated[str, Parameter(help="Why, for the store's log.")] = "",
+    dry_run: DryRun = False,
+    store: StoreFlag = None,
+) -> None:
+    _show(withdraw_load(open_store(read_settings(store=store)), load, reason, dry_run))
