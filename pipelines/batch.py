@@ -1,0 +1,221 @@
+"""A batch: download, ingest, backtest and forecast, as a TOML file says. A second one with nothing new adds nothing."""
+
+import posixpath
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+from pydantic import ValidationError
+
+from runcast.pipelines.fitting import Progress
+from runcast.pipelines.ingest.download import DATASETS, download
+from runcast.pipelines.ingest.load import ingest
+from runcast.pipelines.ingest.options import Options
+from runcast.pipelines.ingest.report import Report
+from runcast.pipelines.plan import RunRequest
+from runcast.pipelines.runs import execute
+from runcast.pipelines.toml_file import read_toml
+from runcast.pipelines.variants import all_models
+from runcast.schemas.batch import (
+    YEAR,
+    BacktestStep,
+    BatchFile,
+    DownloadStep,
+    ForecastStep,
+    IngestStep,
+    LoadResult,
+    RunResult,
+    Summary,
+)
+from runcast.schemas.errors import NotFoundError, RuncastError, explain
+from runcast.schemas.settings import Settings
+from runcast.store.catalog import Catalog
+from runcast.store.scope import Scope
+from runcast.store.store import Store, open_store
+
+LATEST = "SELECT max(return_year) FROM returns WHERE stock_group = ? AND run_size IS NOT NULL"
+
+
+class Watcher(Protocol):
+    """Is told how a batch is going."""
+
+    def started(self, step: LoadResult | RunResult) -> None: ...
+
+    def loaded(self, report: Report) -> None: ...
+
+    def fitting(self) -> AbstractContextManager[Progress]: ...
+
+    def ran(self, catalog: Catalog) -> None: ...
+
+
+class Files:
+    """Finds what a batch file names, from its own folder. What is in S3 is copied to `scratch`."""
+
+    def __init__(self, batch_file: str, settings: Settings, scratch: Path) -> None:
+        self.settings, self.scratch = settings, scratch
+        self.folder = posixpath.dirname(batch_file) if batch_file.startswith("s3://") else Path(batch_file).parent
+
+    def find(self, name: str) -> Path:
+        if name.startswith("s3://"):
+            return self.copy(name)
+        if isinstance(self.folder, Path):
+            return self.folder / Path(name).expanduser()
+        return self.copy("s3://" + posixpath.normpath(posixpath.join(self.folder.removeprefix("s3://"), name)))
+
+    def copy(self, address: str) -> Path:
+        """An object, or all that is under a prefix but the store itself. Names are kept, since loads record them."""
+        from runcast.store.s3 import S3
+
+        name, _, key = address.removeprefix("s3://").strip("/").partition("/")
+        bucket = S3(f"s3://{name}", self.settings)
+        scratch = Path(tempfile.mkdtemp(dir=self.scratch)).resolve()
+
+        def fetch(each: str) -> bool:
+            if not (scratch / each).resolve().is_relative_to(scratch):
+                raise RuncastError(f"{bucket.location}/{each} cannot be saved under that name. Rename it.")
+            return bucket.download(each, scratch / each)
+
+        if not (key and fetch(key)):
+            under = [posixpath.join(key, each) for each in bucket.keys(key)]
+            store = self.settings.store.rstrip("/") + "/"
+            if not [each for each in under if not f"{bucket.location}/{each}".startswith(store) and fetch(each)]:
+                raise RuncastError(f"There is no file or folder {address}.")
+        return scratch / key
+
+
+def resolve_year(text: str, catalog: Catalog, group: str, lag: int = 0) -> int:
+    match = YEAR.fullmatch(text)
+    assert match
+    start, shift = match["start"], match["shift"] or 0
+    if start == "latest":
+        [start] = catalog.column(LATEST, [group])
+        if start is None:
+            raise RuncastError(f"{group} has no run sizes, so it has no latest year. Load its returns.")
+    return int(date.today().year if start == "this_year" else start) + (lag if shift == "+lag" else int(shift))
+
+
+def _when(step: BacktestStep | ForecastStep, catalog: Catalog) -> dict[str, Any]:
+    default_lag = catalog.group(step.group)["default_lag"] or 1
+    if isinstance(step, ForecastStep):
+        lag = step.lag or default_lag
+        return {"kind": "forecast", "years": [resolve_year(step.year, catalog, step.group, lag)], "lags": [lag]}
+    ends = [resolve_year(end, catalog, step.group) for end in step.years.split(":")]
+    if ends[0] > ends[-1]:
+        raise RuncastError(f"The years {step.years} come to {ends[0]}:{ends[-1]}, which runs backwards.")
+    return {"kind": "backtest", "years": range(ends[0], ends[-1] + 1), "lags": sorted(set(step.lags))}
+
+
+@dataclass
+class Batch:
+    store: Store
+    settings: Settings
+    files: Files
+    workers: int | None
+    watcher: Watcher
+
+    def plan_load(self, step: DownloadStep | IngestStep) -> "Step":
+        options = Options.model_validate(step.model_extra)
+        if options.dry_run:
+            raise RuncastError("A batch has no dry_run: its forecasts would go ahead on the old data.")
+        if isinstance(step, DownloadStep):
+            if step.dataset not in DATASETS:
+                raise NotFoundError("data set", step.dataset, DATASETS)
+            result = LoadResult(step="download", target=step.dataset)
+        else:
+            result = LoadResult(step="ingest", target=", ".join(step.paths))
+        return result, partial(self.load, step, options, result)
+
+    def load(self, step: DownloadStep | IngestStep, options: Options, result: LoadResult) -> None:
+        if isinstance(step, DownloadStep):
+            report = download(self.store, step.dataset, options)
+        else:
+            report = ingest(self.store, [self.files.find(path) for path in step.paths], options)
+        result.status, result.changed, result.store_version = "ok", report.version is not None, report.version
+        result.not_read, result.flags = report.not_read, report.flags
+        self.watcher.loaded(report)
+
+    def plan_run(self, step: BacktestStep | ForecastStep) -> "Step":
+        config = self.files.find(step.config) if step.config else None
+        known = all_models(config)
+        for name in step.models:
+            if name not in known:
+                raise NotFoundError("model", name, known, "A variant needs its `config`.")
+        result = RunResult(step="forecast" if isinstance(step, ForecastStep) else "backtest", target=step.group)
+        return result, partial(self.run, step, config, result)
+
+    def run(self, step: BacktestStep | ForecastStep, config: Path | None, result: RunResult) -> None:
+        self.store.refresh()
+        asked = step.model_dump(include={"group", "models", "seed"}) | _when(step, Catalog(self.store))
+        request = RunRequest(**asked, config=config, workers=self.workers, skip_repeat=True)
+        result.years = list(request.years)
+        with self.watcher.fitting() as progress:
+            outcome = execute(self.store, request, self.settings, progress)
+        result.changed, result.run_id, result.cached = outcome.committed, outcome.run_id, outcome.cached
+        catalog = Catalog(self.store, Scope(run=outcome.run_id))
+        counts = catalog.rows("SELECT status, count(*) AS n FROM fits GROUP BY ALL ORDER BY status")
+        result.fits = {row["status"]: row["n"] for row in counts}
+        self.watcher.ran(catalog)
+        result.status = "ok" if outcome.status == "skipped" else outcome.status
+
+
+Step = tuple[LoadResult | RunResult, Callable[[], None]]
+
+
+@contextmanager
+def _explained(place: str) -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        raise RuncastError(f"{place}: {explain(error).replace('Value error, ', '')}") from None
+    except RuncastError as error:
+        raise RuncastError(f"{place}: {error}") from None
+
+
+def _plan(batch: Batch, name: str) -> list[Step]:
+    """Check the whole file first, so that a slip in its last step does not cost the hours of its first."""
+    document = read_toml(batch.files.copy(name) if name.startswith("s3://") else Path(name))
+    for kind in BatchFile.model_fields:
+        if isinstance(document.get(kind), dict):
+            raise RuncastError(f"{name}: write [[{kind}]], with two brackets each side.")
+    with _explained(name):
+        file = BatchFile.model_validate(document)
+    steps = []
+    for kind, declared in file:
+        for number, step in enumerate(declared, start=1):
+            with _explained(f"{name}, [[{kind}]] number {number}"):
+                steps.append(batch.plan_load(step) if kind in ("download", "ingest") else batch.plan_run(step))
+    if not steps:
+        raise RuncastError(f"{name} has no steps. Add [[download]], [[ingest]], [[backtest]] or [[forecast]].")
+    return steps
+
+
+def run_batch(name: str, settings: Settings, workers: int | None, watcher: Watcher, summary: Summary) -> None:
+    """Fills in `summary` as it goes, so that the caller has it whatever is raised."""
+    store = open_store(settings)
+    summary.store, summary.store_version = store.backend.location, store.version
+    with tempfile.TemporaryDirectory(prefix="runcast-", ignore_cleanup_errors=True) as scratch:
+        steps = _plan(Batch(store, settings, Files(name, settings, Path(scratch)), workers, watcher), name)
+        summary.steps = [result for result, _ in steps]
+        for result, perform in steps:
+            watcher.started(result)
+            started, result.status = time.monotonic(), "error"  # until it says otherwise
+            try:
+                with _explained(f"{result.step} of {result.target}"):
+                    perform()
+            except RuncastError as error:
+                result.error = str(error)
+                if isinstance(result, LoadResult):  # a forecast without the new data would look as if it had them
+                    break
+            finally:
+                result.seconds = round(time.monotonic() - started, 1)
+                summary.changed |= result.changed
+                summary.store_version = store.version
+    if errors := [step.error for step in summary.steps if step.error]:
+        raise RuncastError("\n".join(errors))
+    summary.status = "failed" if any(step.status == "failed" for step in summary.steps) else "ok"
