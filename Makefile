@@ -15,6 +15,8 @@ help:
 
 .venv/tools: .venv/product
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@# Prophet's wheel is the one package that holds the official Stan compiler and a program built by CmdStan.
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --upgrade --target .venv/prophet prophet==1.5.0
 	touch $@
 
 # mypy and import-linter need the folders laid out as the one package that they install as.

@@ -57,11 +57,12 @@ class CmdStanEngine:
         model = cmdstanpy.CmdStanModel(exe_file=self.executable(program))
 
         def run(request: Request) -> Chains:
+            draws = max(request.draws, 2)  # cmdstanpy cannot read the output of a single draw
             adaptation: dict[str, Any] = {"adapt_engaged": False}
             if request.warmup:
                 adaptation = {"adapt_delta": request.target_accept, "save_warmup": True}
                 if request.inv_metric is not None:  # no window for the metric, so it stays as given
-                    adaptation |= {"adapt_init_phase": request.warmup, "adapt_metric_window": 0, "adapt_step_size": 0}
+                    adaptation |= {"adapt_init_phase": 0, "adapt_metric_window": 0, "adapt_step_size": request.warmup}
             with tempfile.TemporaryDirectory(prefix="runcast-") as folder:
                 fit = model.sample(
                     data=data,
@@ -70,7 +71,7 @@ class CmdStanEngine:
                     inits=request.inits,
                     seed=request.seed,
                     iter_warmup=request.warmup,
-                    iter_sampling=request.draws,
+                    iter_sampling=draws,
                     max_treedepth=request.max_depth,
                     step_size=request.step_size,
                     metric="diag_e",
@@ -80,14 +81,15 @@ class CmdStanEngine:
                     show_progress=False,
                     **adaptation,
                 )
-                shape = (len(request.inits), request.draws)
+                shape = (len(request.inits), draws)
                 everything = fit.draws(inc_warmup=request.warmup > 0)
                 return Chains(
                     draws={name: x.reshape(shape + x.shape[1:]) for name, x in fit.stan_variables().items()},
                     divergences=int(fit.method_variables()["divergent__"].sum()),
                     gradients=int(everything[:, :, fit.column_names.index("n_leapfrog__")].sum()),
-                    step_size=np.asarray(fit.step_size),
-                    inv_metric=np.asarray(fit.inv_metric),
+                    step_size=fit.method_variables()["stepsize__"][-1],
+                    # CmdStan reports its metric only after a warm-up.
+                    inv_metric=np.asarray(fit.inv_metric if request.warmup else [request.inv_metric] * shape[0]),
                 )
 
         return run
