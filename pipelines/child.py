@@ -21,6 +21,8 @@ from runcast.schemas.errors import RuncastError
 
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
 POLL_SECONDS = 0.2
+IMPORT_SECONDS = 300  # allowed for starting up, before a call's own time limit begins
+BEGUN, WORKING = "begun", "working"
 TRIES = 3  # for a child that dies, as when the system is short of memory
 
 
@@ -80,20 +82,21 @@ class Child:
 
     def call(self, call: bytes, timeout: float, cancelled: Callable[[], bool]) -> Reply | None:
         """None if the child died."""
-        started, memory = time.monotonic(), 0
+        started, memory = time.monotonic() + IMPORT_SECONDS, 0
         with contextlib.suppress(OSError):
             _send(self.requests, call)
-        while True:
+        while not cancelled() and time.monotonic() - started < timeout:
+            try:
+                message = self.replies.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                message = WORKING
             with contextlib.suppress(psutil.Error):
                 memory = max(memory, sum(process.memory_info().rss for process in _family(self.process.pid)))
-            with contextlib.suppress(queue.Empty):
-                fields = self.replies.get(timeout=POLL_SECONDS)
-                return fields and Reply(**fields, memory_mb=memory / 1e6, seconds=time.monotonic() - started)
-            if cancelled() or time.monotonic() - started > timeout:
-                self.stop()
-                return Reply(
-                    failure=f"stopped at the time limit of {timeout:g} s (RUNCAST_FIT_TIMEOUT)", seconds=timeout
-                )
+            if message == BEGUN:
+                started = time.monotonic()
+            elif message != WORKING:
+                return message and Reply(**message, memory_mb=memory / 1e6, seconds=max(time.monotonic() - started, 0))
+        return Reply(failure=f"stopped at the time limit of {timeout:g} s (RUNCAST_FIT_TIMEOUT)", seconds=timeout)
 
     def stop(self) -> None:
         if self.process.poll() is None:
@@ -137,7 +140,9 @@ def serve() -> None:
     while True:
         call = calls.get()
         try:
-            _send(replies, {"value": pickle.dumps(pickle.loads(call)())})
+            function = pickle.loads(call)
+            _send(replies, BEGUN)
+            _send(replies, {"value": pickle.dumps(function())})
         except RuncastError as error:
             _send(replies, {"failure": str(error), "fatal": True})
         except Exception as error:

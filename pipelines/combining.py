@@ -55,3 +55,16 @@ def plan_combiner(fitter: Fitter, combiner: Combiner, year: int, lag: int, membe
         if remark:
             fit.notes.append(Note(stock_id=None, skipped=False, note=remark))
     return fit
+
+
+def inherit_doubt(fit: Fit, members: list[Fit]) -> None:
+    """A forecast is no more converged than the members that it leans on."""
+    weighted = {each.member for each in fit.record.weights if each.weight}
+    doubtful = [
+        member.model.name
+        for member in members
+        if member.year == fit.year and member.model.name in weighted and member.record.status == "unconverged"
+    ]
+    if doubtful:
+        reason = f"it is built on {' and '.join(doubtful)}, which did not converge"
+        fit.record = fit.record.model_copy(update={"status": "unconverged", "reason": reason})

@@ -10,7 +10,7 @@ from typing import Any
 
 from runcast.models.combiner import Combiner
 from runcast.models.registry import Method
-from runcast.pipelines.combining import member_years, plan_combiner
+from runcast.pipelines.combining import inherit_doubt, member_years, plan_combiner
 from runcast.pipelines.fitting import Fit, Fitter, Progress, digest
 from runcast.pipelines.folds import GroupData
 from runcast.pipelines.plan import RunRequest, check_covariates, choose_models, shortage
@@ -63,6 +63,8 @@ def _fit_all(
     fitter.complete(list(fits.values()))
     combined = [plan_combiner(fitter, *each) for each in waiting]
     fitter.complete(combined)
+    for fit, (*_, members) in zip(combined, waiting, strict=True):
+        inherit_doubt(fit, members)
 
     everything = [*fits.values(), *combined]
     own = [fit for fit in everything if (fit.year, fit.lag) in folds]

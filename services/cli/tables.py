@@ -34,7 +34,7 @@ SHOWN_METRICS = {
 }
 
 
-def _label(catalog: Catalog, group: str) -> str:
+def group_label(catalog: Catalog, group: str) -> str:
     simulated = catalog.column("SELECT simulated FROM stock_groups WHERE stock_group = ?", [group])
     return f"{group} (SIMULATED data)" if any(simulated) else group
 
@@ -56,7 +56,8 @@ def show_forecasts(catalog: Catalog, format: Format) -> None:
         return
     first = table.row(0, named=True)
     through = f", from returns through {max(known)}" if (known := list(table["data_through"].drop_nulls())) else ""
-    say(f"{_label(catalog, first['stock_group'])}: run size in {first['return_year']} at lag {first['lag']}{through}\n")
+    group = group_label(catalog, first["stock_group"])
+    say(f"{group}: run size in {first['return_year']} at lag {first['lag']}{through}\n")
     rows = [
         {
             "stock_id": row["stock_id"],
@@ -114,10 +115,11 @@ def show_scores(catalog: Catalog, stock_id: str | None, format: Format) -> None:
         skills = [values.get(name) or float("inf") for name in ("relative_skill", "relative_skill_median")]
         ranked.append(((lag, horizon, age or 0, *skills, model), row | {"fits": ", ".join(trouble) or None}))
     whose = "all stocks" if stock_id is None else f"stock {stock_id}"
-    say(f"{_label(catalog, scores['stock_group'][0])}: scores for {whose}, best first\n")
+    say(f"{group_label(catalog, scores['stock_group'][0])}: scores for {whose}, best first\n")
     table = _without_blank_columns([row for _, row in sorted(ranked, key=lambda pair: pair[0])])
     print_table(table, format)
     say("\nSkill below 1 is better than the other models, on the forecasts that they share.")
+    say("`runcast compare` gives each difference with an interval.")
     if table.group_by("lag").agg(pl.col("n").n_unique())["n"].to_numpy().max() > 1:
         say("The models' n differ, so their other scores are not comparable. `runcast scores --shared` evens them.")
 

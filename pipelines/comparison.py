@@ -1,0 +1,71 @@
+"""Differences in skill, with intervals. Stocks share their errors, so whole years are resampled."""
+
+from itertools import permutations
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from runcast.store.catalog import Catalog
+
+Metric = Literal["wis_log", "wis_log5", "wis", "crps_log", "crps", "mae_log", "mae", "mase"]
+LOSSES = {"mae_log": "abs(log_error)", "mae": "abs(median - observed)", "mase": "scaled_error"}
+
+RESAMPLES = 4000
+LEAST_YEARS = 5  # with fewer, resampling says nothing
+CONTEST = ("stock_group", "lag", "horizon", "age")
+FIGURES = (
+    "score",
+    "baseline_score",
+    "difference",
+    "difference_low",
+    "difference_high",
+    "ratio",
+    "ratio_low",
+    "ratio_high",
+)
+SCHEMA = (
+    {"stock_group": pl.String, "lag": pl.Int32, "horizon": pl.Int32, "age": pl.Int32}
+    | dict.fromkeys(("model", "baseline", "metric"), pl.String)
+    | dict.fromkeys(("n", "years"), pl.Int32)
+    | dict.fromkeys(FIGURES, pl.Float64)
+)
+
+
+def _figures(ours: pl.DataFrame, theirs: pl.DataFrame) -> dict[str, float | None]:
+    both = ours.join(theirs, on=["stock_id", "return_year"], suffix="_baseline")
+    if both.is_empty():
+        return {}
+    by_year = both.group_by("return_year").agg(pl.col("loss", "loss_baseline").sum(), pl.len()).sort("return_year")
+    totals = by_year.drop("return_year").to_numpy()
+    loss, baseline, n = totals.sum(axis=0)
+    found = {"n": int(n), "years": len(totals), "score": loss / n, "baseline_score": baseline / n}
+    found |= {"difference": (loss - baseline) / n, "ratio": loss / baseline if baseline else None}
+    if len(totals) >= LEAST_YEARS:
+        picked = np.random.default_rng(0).integers(len(totals), size=(RESAMPLES, len(totals)))
+        loss, baseline, n = totals[picked].sum(axis=1).T
+        found["difference_low"], found["difference_high"] = np.quantile((loss - baseline) / n, [0.025, 0.975])
+        if baseline.all():
+            found["ratio_low"], found["ratio_high"] = np.quantile(loss / baseline, [0.025, 0.975])
+    return found
+
+
+def differences(catalog: Catalog, metric: Metric = "wis_log", stock_id: str | None = None) -> pl.DataFrame:
+    """Each model against each other, on the forecasts that the two share, with 95% intervals."""
+    losses = catalog.frame(
+        f"""SELECT {", ".join(CONTEST)}, model, stock_id, return_year, {LOSSES.get(metric, metric)} AS loss
+            FROM forecast_scores WHERE loss IS NOT NULL AND stock_id = coalesce(?, stock_id) ORDER BY ALL""",
+        [stock_id],
+    )
+    rows = []
+    for contest, entries in losses.group_by(CONTEST, maintain_order=True):
+        by_model = {model: own for (model,), own in entries.group_by("model", maintain_order=True)}
+        for model, baseline in permutations(by_model, 2):
+            if figures := _figures(by_model[model], by_model[baseline]):
+                named = dict(zip(CONTEST, contest, strict=True)) | {
+                    "model": model,
+                    "baseline": baseline,
+                    "metric": metric,
+                }
+                rows.append(named | figures)
+    return pl.DataFrame(rows, pl.Schema(SCHEMA))

@@ -1,0 +1,69 @@
+import numpy as np
+import polars as pl
+import pytest
+
+from runcast.models.base import Fold, Forecast, TooLittleDataError
+from runcast.models.ensemble import Settings, combine
+
+YEAR, STOCKS = 2020, [f"s{i}" for i in range(40)]
+PAST = range(2012, 2019)
+RNG = np.random.default_rng(1)
+OUTCOMES = {(stock, year): RNG.normal(8, 0.5) for stock in STOCKS for year in PAST}
+
+
+def member(centre, sd, stocks=STOCKS, shared=0.0):
+    common = RNG.normal(size=1600)
+    noise = (np.sqrt(shared) * common + np.sqrt(1 - shared) * RNG.normal(size=1600) for _ in stocks)
+    return [Forecast(stock, np.exp(centre + sd * each)) for stock, each in zip(stocks, noise, strict=True)]
+
+
+def combined(members, years=PAST, **settings):
+    rows = [(stock, year, np.exp(value)) for (stock, year), value in OUTCOMES.items() if year in years]
+    returns = pl.DataFrame(rows, ["stock_id", "return_year", "run_size"], orient="row")
+    fold = Fold(YEAR, tuple(STOCKS), YEAR - 2, {"returns": returns})
+    made = dict.fromkeys([*PAST, YEAR], members)
+    return combine(fold, Settings(members=("any",), **settings), made, np.random.default_rng(2))
+
+
+def test_each_quantile_is_the_average_of_the_members():
+    members = {"low": member(7, 0.2), "high": member(9, 0.6)}
+    levels = [0.025, 0.25, 0.5, 0.9]
+    expected = np.mean([np.quantile(np.log(each[3].value), levels) for each in members.values()], axis=0)
+    assert np.quantile(np.log(combined(members).forecasts[3].value), levels) == pytest.approx(expected, abs=0.005)
+
+
+def test_stocks_stay_as_correlated_as_in_the_members():
+    result = combined({"one": member(7, 0.2, shared=0.8), "other": member(9, 0.6, shared=0.4)})
+    correlations = np.corrcoef([np.log(each.value) for each in result.forecasts])
+    assert correlations[np.triu_indices(len(STOCKS), 1)].mean() == pytest.approx(0.6, abs=0.04)
+
+
+def test_a_stock_is_served_by_the_members_that_can():
+    result = combined({"all": member(7, 0.2, STOCKS[:-1]), "some": member(9, 0.2, STOCKS[:1])})
+    assert result.weights["s0"] == {"all": 0.5, "some": 0.5}
+    assert result.weights["s1"] == {"all": 1}
+    assert np.log(np.median(result.forecasts[1].value)) == pytest.approx(7, abs=0.03)
+    assert list(result.skipped) == STOCKS[-1:]
+    with pytest.raises(TooLittleDataError):
+        combined({})
+
+
+@pytest.mark.parametrize(
+    ("weights", "share"), [("equal", 0.5), ("inverse_error", 0.77), ("stacked", 0.75), ("best_so_far", 1)]
+)
+def test_weights_follow_the_track_record(weights, share):
+    # Three parts of the near member to one of the far is exactly right.
+    result = combined({"near": member(7.5, 0.5), "far": member(9.5, 0.5)}, weights=weights)
+    assert result.weights["s0"]["near"] == pytest.approx(share, abs=0.03)
+
+
+def test_with_too_little_history_weights_are_equal_and_it_says_so():
+    result = combined({"near": member(8, 0.5), "far": member(10, 0.5)}, years=PAST[-2:], weights="best_so_far")
+    assert result.weights["s0"] == {"near": 0.5, "far": 0.5}
+    assert "weights are equal" in result.notes[0][1]
+
+
+@pytest.mark.parametrize(("sd", "widened"), [(0.3, 0.5), (0.8, 0.8)])
+def test_widening_mends_narrow_intervals_and_never_narrows(sd, widened):
+    result = combined({"only": member(8, sd)}, widen=True)
+    assert np.log(result.forecasts[0].value).std() == pytest.approx(widened, rel=0.1)

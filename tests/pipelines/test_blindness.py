@@ -1,0 +1,112 @@
+"""A forecast never sees its future: not through data, scaling, starting values, covariates or weights."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+
+import runcast
+from runcast.models.combiner import Combiner
+from runcast.models.weighting import WEIGHTINGS
+from runcast.pipelines.plan import RunRequest
+from runcast.pipelines.runs import execute
+from runcast.pipelines.variants import all_models
+from runcast.schemas.settings import Settings
+from tests.coast import GROUP, monthly_index, small_coast, store_of
+
+YEAR, LAG = 2012, 2
+QUICK = "sampler = { chains = 2, draws = 20, rounds = 1, max_depth = 4 }"
+# The second window ends in January of the return year, and the third a month too late to be known.
+COVARIATES = """covariates = [
+    { index = "npgo", months = [5, 6] },
+    { index = "npgo", months = [12, 1], years_before = 0 },
+    { index = "npgo", months = [2], years_before = 0 },
+    { index = "late", months = [12], delay_months = 2 },
+]"""
+
+
+def variants():
+    """Every registered model and preset with a short sampler, and again with each option that reads more data."""
+    lines = []
+    for name, model in all_models().items():
+        base = f"base = '{name}'\n{QUICK if model.program else ''}"
+        if isinstance(model, Combiner):
+            base += f"members = {[f'quick_{member}' for member in model.settings.members]}"
+        lines.append(f"[models.quick_{name}]\n{base}")
+        if hasattr(model.settings, "covariates"):
+            lines.append(f"[models.{name}_covariates]\n{base}\n{COVARIATES}")
+    options = "tail_df = 4\nyearly_habitat = true\nhatchery_spawners = true\nwater_distances = true"
+    lines.append(f"[models.stipm_options]\nbase = 'quick_stipm'\n{options}")
+    for weights in WEIGHTINGS:
+        members = "members = ['quick_ar1', 'pooled_covariates']"
+        lines.append(
+            f"[models.{weights}]\nbase = 'ensemble'\n{members}\nweights = '{weights}'\nwiden = true\nhistory = 3"
+        )
+    return "\n".join(lines), [line.split("]")[0].removeprefix("[models.") for line in lines]
+
+
+def everything():
+    tables = small_coast(3, range(2000, 2016))
+    keys = tables["returns"].select("stock_id", "return_year")
+    tables["returns"] = tables["returns"].with_columns(hatchery_spawners=pl.col("escapement") / 10)
+    pairs = [("S01", "S02", 20.0), ("S02", "S03", 30.0), ("S01", "S03", 45.0)]
+    return tables | {
+        "forecasts_of_record": keys.with_columns(median=5000.0),
+        "habitat": keys.select("stock_id", brood_year="return_year", habitat_km=pl.col("return_year") - 1800.0),
+        "water_distances": pl.DataFrame(pairs, ["stock_id", "other_stock_id", "distance_km"], orient="row"),
+        "covariates": pl.concat([monthly_index("npgo"), monthly_index("late", seed=3)]),
+    }
+
+
+def with_another_future(tables, tags_through):
+    """Every value that was not knowable is changed, some rows go, and a stock appears."""
+    unknown = {
+        "returns": pl.col("return_year") > YEAR - LAG,
+        "smolts": pl.col("ocean_entry_year") > YEAR - 1,
+        "tag_survival": pl.col("ocean_entry_year") > tags_through,
+        "forecasts_of_record": pl.col("return_year") > YEAR,
+        "habitat": pl.col("brood_year") > YEAR - 3,
+        "covariates": (pl.col("known_from") > date(YEAR, 2, 1))
+        | ((pl.col("name") == "late") & (pl.col("known_from") > date(YEAR - 1, 12, 1))),
+    }
+    assert set(unknown) | {"stocks", "water_distances"} >= {name for m in all_models().values() for name in m.tables}
+    rng, changed = np.random.default_rng(0), dict(tables)
+    for name, hidden in unknown.items():
+        future = tables[name].filter(hidden)[:-1]
+        future = future.with_columns(pl.col(pl.Float64) * rng.uniform(2, 5, len(future)) + 1)
+        if "rearing" in future.columns:
+            future = future.with_columns(pl.col("rearing").replace({"wild": "hatchery", "hatchery": "wild"}))
+        changed[name] = pl.concat([future, tables[name].filter(~hidden)])
+    for name in ("stocks", "returns"):
+        changed[name] = pl.concat([changed[name], changed[name].head(1).with_columns(stock_id=pl.lit("S00"))])
+    return changed
+
+
+def forecasts(folder, tables, models):
+    store = store_of(folder, tables)
+    config = folder / "variants.toml"
+    config.write_text(variants()[0])
+    request = RunRequest(
+        kind="backtest", group=GROUP, years=[YEAR], lags=[LAG], models=models, config=config, workers=1
+    )
+    assert execute(store, request, Settings()).cached == 0
+    found = runcast.sql(
+        """SELECT model, stock_id, median, list(value ORDER BY draw) AS draws
+           FROM forecasts LEFT JOIN forecast_draws USING (model, stock_id) GROUP BY ALL ORDER BY ALL""",
+        store=folder,
+    )
+    assert set(found["model"]) >= set(models)
+    return found.filter(pl.col("model").is_in(models))
+
+
+@pytest.mark.parametrize("review", [False, True])
+def test_no_model_sees_the_future(tmp_path, review):
+    # The review's cut is declared to see the tags of entry year Y-2 at any lag.
+    models = [name for name in variants()[1] if ("stipm_review" in name) == review]
+    tags_through = YEAR - 2 if review else YEAR - LAG - 1
+    as_it_was = forecasts(tmp_path / "one", everything(), models)
+    assert as_it_was.equals(forecasts(tmp_path / "other", with_another_future(everything(), tags_through), models))
+    if review:  # and the comparison can fail: here one year of tags that it does see is changed too
+        moved = forecasts(tmp_path / "third", with_another_future(everything(), tags_through - 1), models)
+        assert (moved["median"] != as_it_was["median"]).all()
