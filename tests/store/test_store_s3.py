@@ -11,6 +11,7 @@ from runcast.schemas.errors import RuncastError, StoreError
 from runcast.schemas.settings import read_settings
 from runcast.store import s3
 from runcast.store.store import open_store, sha256
+from tests.deployment.templates import refused
 
 NOTE = Withdrawal(load_version=0)
 MEBIBYTE = 2**20
@@ -65,6 +66,7 @@ def test_a_big_original_goes_up_in_parts(bucket, big_file, fault):
     assert sha256(store.original_path(store.add_original(big_file))) == sha256(big_file)
     assert completing.times == 0
     assert bucket.open_uploads() == 0
+    assert refused("batch", "BatchRole", bucket.requests) == []
     bucket.requests.clear()
     store.add_original(big_file)
     assert {request.method for request in bucket.requests} == {"GET"}
