@@ -23,6 +23,12 @@ PUBLIC_VIEWS = {name: view.table for name, view in VIEWS.items() if view.table}
 Parameters = Sequence[Any] | Mapping[str, Any]
 
 READS = re.compile(r"\b(?:FROM|JOIN) ((?:internal\.)?\w+)")
+DUCKDB_SETTINGS = {
+    "autoinstall_known_extensions": "false",
+    "autoload_known_extensions": "false",
+    "temp_directory": "",
+    "python_enable_replacements": "false",  # or a misspelt view could be answered from a Python variable
+}
 
 
 class Catalog:
@@ -34,8 +40,7 @@ class Catalog:
         commits = store.commits[: self.scope.version]
         self.version = len(commits)
         self.commits = self.scope.visible(commits)
-        offline = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
-        self._database = duckdb.connect(config={**offline, "temp_directory": ""})
+        self._database = duckdb.connect(config={**DUCKDB_SETTINGS})
         self._database.execute("CREATE SCHEMA internal")
         self._built: set[str] = set()
         self._lock = threading.RLock()

@@ -10,7 +10,7 @@ from runcast.schemas.inputs import LOADS
 from runcast.schemas.results import PUBLICATIONS, RUNS
 from runcast.store.frames import from_rows
 from runcast.store.scope import withdrawn_loads
-from runcast.store.view import Picture, public
+from runcast.store.view import Picture, internal, public
 
 
 def _utc(commit: Commit) -> datetime:
@@ -76,4 +76,15 @@ def _publications(picture: Picture) -> pl.DataFrame:
     return from_rows(PUBLICATIONS.columns, rows)
 
 
-LOG_VIEWS = (public(LOADS, _loads), public(RUNS, _runs), public(PUBLICATIONS, _publications))
+# Runs outlast a withdrawn load, and those made from simulated data must still say so.
+SIMULATED = """
+    SELECT stock_group, coalesce(arg_max(simulated, (NOT withdrawn, edition)), false) AS simulated
+    FROM (SELECT * FROM internal.stock_groups_editions UNION ALL BY NAME SELECT DISTINCT stock_group FROM runs)
+    GROUP BY stock_group"""
+
+LOG_VIEWS = (
+    public(LOADS, _loads),
+    public(RUNS, _runs),
+    public(PUBLICATIONS, _publications),
+    internal("simulated", lambda _: SIMULATED, materialised=True),
+)

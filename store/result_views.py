@@ -2,19 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from weakref import WeakKeyDictionary
 
 import polars as pl
 
 from runcast.schemas import results
-from runcast.schemas.commit import Run
+from runcast.schemas.commit import Run, StoredFile
 from runcast.schemas.conventions import HALF_A_FISH, LEVELS
 from runcast.schemas.table import Table
+from runcast.store.frames import polars_schema
 from runcast.store.sql_text import literal, parquet_rows, template
+from runcast.store.store import Store
 from runcast.store.view import Picture, View, internal, public
 
 LEVEL_LIST = f"{list(LEVELS)}::DOUBLE[]"
 WIS5_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 INTERVALS = {50: (0.25, 0.75), 80: (0.1, 0.9), 90: (0.05, 0.95), 95: (0.025, 0.975)}
+
+# The fits of every run read so far. A run never changes, so all the catalogs of a store share them.
+_FITS_READ: WeakKeyDictionary[Store, pl.DataFrame] = WeakKeyDictionary()
 
 
 def _runs(picture: Picture) -> pl.DataFrame:
@@ -29,21 +37,63 @@ def _runs(picture: Picture) -> pl.DataFrame:
     return pl.DataFrame(rows, {"run_id": pl.String, "position": pl.Int32, "is_as_of": pl.Boolean}, orient="row")
 
 
-def _stored(table: Table, picture: Picture, fits: str) -> str:
-    """A stored table's rows, from the files that belong to the rows of `fits`."""
-    wanted = set(picture.column(f"SELECT DISTINCT run_id FROM {fits}"))
-    files = [
+def _files(table: Table, picture: Picture, run_ids: set[str]) -> list[StoredFile]:
+    return [
         file
         for commit in picture.commits
-        if isinstance(commit.change, Run) and commit.change.run_id in wanted
+        if isinstance(commit.change, Run) and commit.change.run_id in run_ids
         for file in commit.files
         if file.table == table.name
     ]
+
+
+def _paths(table: Table, picture: Picture, fits: str) -> list[Path]:
+    """A stored table's files that belong to the rows of `fits`."""
+    files = _files(table, picture, set(picture.column(f"SELECT DISTINCT run_id FROM {fits}")))
     if any(file.result_id for file in files):
         wanted = set(picture.column(f"SELECT DISTINCT result_id FROM {fits}"))
         files = list({file.result_id: file for file in files if file.result_id in wanted}.values())
-    rows = parquet_rows(table.columns, [picture.store.table_path(file) for file in files])
-    return f"(SELECT * EXCLUDE (file_index) FROM {rows})"
+    return picture.store.table_paths(files)
+
+
+def _stored(table: Table, picture: Picture, fits: str) -> str:
+    return f"(SELECT * EXCLUDE (file_index) FROM {parquet_rows(table.columns, _paths(table, picture, fits))})"
+
+
+def _scan(table: Table, paths: list[Path]) -> pl.LazyFrame:
+    """For the views that are held in memory: Polars opens small files some four times as fast as DuckDB."""
+    schema = polars_schema(table.columns)
+    if not paths:
+        return pl.LazyFrame(schema=schema)
+    return pl.scan_parquet(
+        paths, schema=schema, missing_columns="insert", extra_columns="ignore", glob=False, hive_partitioning=False
+    )
+
+
+def _fits_of(picture: Picture, run_ids: set[str], fit_id: str | None) -> pl.DataFrame:
+    fits = _FITS_READ.get(picture.store, pl.DataFrame(schema=polars_schema(results.FITS.columns)))
+    if unread := _files(results.FITS, picture, run_ids - set(fits["run_id"].unique())):
+        more = _scan(results.FITS, picture.store.table_paths(unread)).collect()
+        fits = _FITS_READ[picture.store] = pl.concat([fits, more]).rechunk()
+    fits = fits.filter(pl.col("run_id").is_in(list(run_ids)))
+    return fits if fit_id is None else fits.filter(fit_id=fit_id)
+
+
+def _fits(picture: Picture) -> pl.DataFrame:
+    return _fits_of(picture, set(_runs(picture)["run_id"]), picture.scope.fit)
+
+
+def _truth_fit(picture: Picture) -> pl.DataFrame:
+    """It may belong to a run other than the one that is scored."""
+    runs = (commit.change for commit in picture.commits if isinstance(commit.change, Run))
+    run_ids = {run.run_id for run in runs if picture.scope.group in (None, run.stock_group)}
+    return _fits_of(picture, run_ids, picture.scope.truth or "").head(1)
+
+
+def _of_shown_fits(table: Table, picture: Picture) -> pl.DataFrame:
+    shown = picture.frame("SELECT run_id, fit_id FROM internal.shown_fits")
+    rows = _scan(table, _paths(table, picture, "internal.shown_fits"))
+    return rows.join(shown.lazy(), on=shown.columns, how="semi", maintain_order="left").collect().rechunk()
 
 
 def _latest_fits(picture: Picture, among: str) -> str:
@@ -66,7 +116,7 @@ def _latest_fits(picture: Picture, among: str) -> str:
 def _outcomes(picture: Picture) -> str:
     if picture.scope.truth is None:
         return "SELECT stock_group, stock_id, return_year, NULL::INTEGER AS age, run_size AS observed FROM returns"
-    fit = f"(SELECT * FROM fits WHERE fit_id = {literal(picture.scope.truth)} LIMIT 1)"
+    fit = "internal.truth_fit"
     return f"""
         SELECT stock_group, stock_id, year AS return_year, NULL::INTEGER AS age, median AS observed
         FROM {_stored(results.STORED_PARAMETERS, picture, fit)} JOIN {fit} USING (result_id)
@@ -102,7 +152,9 @@ def _forecast_views(suffix: str, fits: str) -> Iterator[View]:
         columns = table.columns if results.RUN_ID in table.columns else (results.RUN_ID, *table.columns)
         return replace(table, name=table.name + suffix, description=f"As {table.name}, for every run", columns=columns)
 
-    def stored(picture: Picture) -> str:
+    def stored(picture: Picture) -> str | pl.DataFrame:
+        if not suffix:
+            return _of_shown_fits(results.STORED_FORECASTS, picture)
         rows = _stored(results.STORED_FORECASTS, picture, fits)
         return f"SELECT * FROM {rows} SEMI JOIN {fits} USING (run_id, fit_id)"
 
@@ -145,7 +197,7 @@ def _forecast_views(suffix: str, fits: str) -> Iterator[View]:
     draws = f"""
         SELECT *, generate_subscripts(draws, 1)::INTEGER AS draw, unnest(draws) AS value
         FROM {forecasts}_with_draws"""
-    yield internal(f"forecasts{suffix}", stored, materialised=not suffix)
+    yield internal(f"forecasts{suffix}", stored)
     yield internal(f"forecasts{suffix}_with_draws", with_draws)
     yield public(named(results.FORECASTS), lambda _: f"SELECT * FROM {forecasts}")
     yield public(named(results.FORECAST_QUANTILES), lambda _: quantiles)
@@ -154,36 +206,40 @@ def _forecast_views(suffix: str, fits: str) -> Iterator[View]:
     yield public(named(results.SCORES), scores)
 
 
-def _of_every_run(table: Table, materialised: bool = False) -> View:
-    return public(table, lambda picture: f"SELECT * FROM {_stored(table, picture, 'internal.runs')}", materialised)
+def _of_every_run(table: Table) -> View:
+    return public(table, lambda picture: f"SELECT * FROM {_stored(table, picture, 'internal.runs')}")
 
 
-def _parameters(picture: Picture) -> str:
-    rows = _stored(results.STORED_PARAMETERS, picture, "fits")
+def _of_every_fit(table: Table, picture: Picture) -> str:
+    """A table that is stored once for a result, however many runs reuse it."""
+    rows = _stored(table, picture, "fits")
     return f"SELECT * FROM {rows} JOIN (SELECT run_id, fit_id, result_id FROM fits) USING (result_id)"
 
 
 def _parameter_draws(picture: Picture) -> str:
-    return f"""
+    return """
         SELECT *, ((draw - 1) // per_chain + 1)::INTEGER AS chain
         FROM (
             SELECT * EXCLUDE (draws), len(draws) // chains AS per_chain,
                    generate_subscripts(draws, 1)::INTEGER AS draw, unnest(draws)::DOUBLE AS value
-            FROM {_stored(results.STORED_POSTERIOR, picture, "fits")}
-            JOIN (SELECT run_id, fit_id, result_id FROM fits) USING (result_id)
+            FROM internal.posterior
         )"""
 
 
 RESULT_VIEWS = (
     internal("runs", _runs),
-    _of_every_run(results.FITS, materialised=True),
+    public(results.FITS, _fits),
     _of_every_run(results.FIT_NOTES),
     _of_every_run(results.WEIGHTS),
-    public(results.PARAMETERS, _parameters),
+    public(results.PARAMETERS, partial(_of_every_fit, results.STORED_PARAMETERS)),
+    internal("posterior", partial(_of_every_fit, results.STORED_POSTERIOR)),
     public(results.PARAMETER_DRAWS, _parameter_draws),
     internal("latest_fits", lambda picture: _latest_fits(picture, "true"), materialised=True),
     # A failure hides no earlier forecast. The scores count it beside that forecast.
     internal("shown_fits", lambda picture: _latest_fits(picture, "fits.status != 'failed'"), materialised=True),
+    internal("shown_weights", partial(_of_shown_fits, results.WEIGHTS)),
+    internal("shown_notes", partial(_of_shown_fits, results.FIT_NOTES)),
+    internal("truth_fit", _truth_fit),
     internal("outcomes", _outcomes),
     *_forecast_views("", "internal.shown_fits"),
     *_forecast_views("_history", "fits"),

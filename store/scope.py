@@ -18,6 +18,7 @@ class Scope:
     group: str | None = None
     models: tuple[str, ...] = ()
     years: tuple[int, ...] = ()
+    fit: str | None = None  # one fit_id; this narrows the fits and their parameters too
     # These change how they are scored.
     shared: bool = False  # only the forecasts that every model made
     truth: str | None = None  # a fit whose estimated run sizes stand in for the observed ones

@@ -21,6 +21,8 @@ class Picture(Protocol):
 
     def column(self, sql: str, parameters: Sequence[Any] = ()) -> list[Any]: ...
 
+    def frame(self, sql: str, parameters: Sequence[Any] = ()) -> pl.DataFrame: ...
+
 
 Definition = Callable[[Picture], str | pl.DataFrame]
 
