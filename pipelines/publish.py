@@ -1,0 +1,95 @@
+"""Making a run's forecasts the official ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from runcast.schemas.commit import Publication, Run
+from runcast.schemas.errors import NotFoundError, RuncastError
+from runcast.store.catalog import Catalog
+from runcast.store.scope import Scope
+from runcast.store.store import Store
+
+Fit = dict[str, Any]  # a row of `fits`
+
+REMARKS = {"unconverged": "did not converge", "skipped": "made no forecast"}
+
+
+@dataclass(frozen=True)
+class Published:
+    publication: Publication
+    years: list[int]
+    warnings: list[str]
+    replaced: dict[str, list[int]]  # run_id -> the years for which it was official until now
+    committed: bool  # False where these forecasts were the official ones already
+
+
+def find_run(store: Store, run_id: str) -> Run:
+    runs = {commit.change.run_id: commit.change for commit in store.commits if isinstance(commit.change, Run)}
+    if run_id not in runs:
+        raise NotFoundError("run", run_id, runs, "The `runs` view lists every run_id.")
+    return runs[run_id]
+
+
+def _describe(fit: Fit) -> str:
+    return f"{fit['model']} for {fit['return_year']} at lag {fit['lag']} ({fit['reason']})"
+
+
+def _choose(run: Run, fits: list[Fit], named: Sequence[str]) -> list[Fit]:
+    """An ensemble's members are in its run, but they are not the forecast."""
+    asked = run.settings["models"]
+    models = named or (["ensemble"] if "ensemble" in asked else asked)
+    for model in models:
+        if model not in (fitted := {fit["model"] for fit in fits}):
+            raise NotFoundError(f"model in run {run.run_id} called", model, fitted)
+    chosen = [fit for fit in fits if fit["model"] in models]
+    if failed := [_describe(fit) for fit in chosen if fit["status"] == "failed"]:
+        raise RuncastError(
+            f"A failed fit cannot be published: {'; '.join(failed)}. Run it again, or pick others with --model."
+        )
+    served = {fit["model"] for fit in chosen if fit["status"] != "skipped"}
+    if not served or set(named) - served:
+        skipped = "; ".join(_describe(fit) for fit in chosen if fit["model"] not in served)
+        raise RuncastError(f"There is no forecast to publish from {skipped}. Pick others with --model.")
+    return chosen
+
+
+def _warnings(catalog: Catalog, run: Run, fits: list[Fit]) -> list[str]:
+    warnings = [f"{_describe(fit)} {REMARKS[fit['status']]}." for fit in fits if fit["status"] in REMARKS]
+    members = {
+        (member, fit["return_year"], fit["lag"])
+        for fit in fits
+        for member in run.settings["model_settings"].get(fit["model"], {}).get("members", ())
+    }
+    for fit in catalog.rows("SELECT * FROM fits WHERE status = 'failed' ORDER BY model, fit_id"):
+        if (fit["model"], fit["return_year"], fit["lag"]) in members:
+            warnings.append(f"The ensemble's member {_describe(fit)} failed, and is left out of it.")
+    if any(catalog.column("SELECT data_withdrawn FROM runs WHERE run_id = ?", [run.run_id])):
+        warnings.append("This run was built on a load that has since been withdrawn.")
+    if run.as_of:
+        warnings.append(f"This run used only the data issued by {run.as_of}.")
+    if run.run_kind == "backtest":
+        warnings.append("This run is a backtest, so its forecasts of past years are now the official ones.")
+    return warnings
+
+
+def publish(store: Store, run_id: str, models: Sequence[str] = ()) -> Published:
+    """For each of the run's return years, it takes the place of the group's earlier publication."""
+    store.refresh()
+    run = find_run(store, run_id)
+    own = Catalog(store, Scope(run=run_id))
+    chosen = _choose(run, own.rows("SELECT * FROM fits ORDER BY model, return_year, lag"), models)
+    made = [fit for fit in chosen if fit["status"] != "skipped"]
+    years = sorted({fit["return_year"] for fit in made})
+    publication = Publication(run_id=run_id, stock_group=run.stock_group, models=sorted({f["model"] for f in made}))
+    official: list[Fit] = []
+
+    def needed() -> bool:
+        catalog = Catalog(store, Scope(published=True, group=run.stock_group, years=tuple(years)))
+        official[:] = catalog.rows("SELECT * FROM internal.shown_fits WHERE status != 'skipped'")
+        return {(fit["run_id"], fit["fit_id"]) for fit in official} != {(run_id, fit["fit_id"]) for fit in made}
+
+    committed = store.commit(publication, needed=needed) is not None
+    earlier = sorted({fit["run_id"] for fit in official} - {run_id})
+    replaced = {each: sorted({fit["return_year"] for fit in official if fit["run_id"] == each}) for each in earlier}
+    return Published(publication, years, _warnings(own, run, chosen), replaced, committed)

@@ -1,0 +1,140 @@
+"""Commands that hand results to other people and other tools."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import polars as pl
+from cyclopts import Parameter, validators
+
+from runcast.pipelines import publish as publishing
+from runcast.pipelines.hubverse import hub_files
+from runcast.schemas.conventions import MAX_KEPT_DRAWS
+from runcast.schemas.errors import RuncastError
+from runcast.schemas.settings import read_settings
+from runcast.services.cli.flags import AsOfFlag, StoreFlag, words
+from runcast.services.cli.output import Format, print_table, say, tell, warn
+from runcast.services.cli.results import Which, YearsFlag
+from runcast.services.cli.tables import group_label, warn_about_fits
+from runcast.services.tabular import csv_text
+from runcast.store.catalog import PUBLIC_VIEWS, Catalog
+from runcast.store.scope import Scope
+from runcast.store.snapshot import Draws, write_snapshot
+from runcast.store.store import open_store
+from runcast.store.typed_sql import run_sql
+
+
+def _years(years: list[int]) -> str:
+    return ", ".join(map(str, years))
+
+
+def publish(
+    run: Annotated[str, Parameter(help="A run_id, as `runcast forecast` prints it.")],
+    /,
+    *,
+    model: Annotated[
+        list[str] | None, Parameter(help="By default, the run's ensemble, or else every model that it was asked for.")
+    ] = None,
+    store: StoreFlag = None,
+) -> None:
+    """Mark a run as the official forecast of its years. Earlier publications stay readable."""
+    done = publishing.publish(open_store(read_settings(store=store)), run, words(",".join(model or [])))
+    for warning in done.warnings:
+        warn(warning)
+    what = f"{', '.join(done.publication.models)} for {done.publication.stock_group} in {_years(done.years)}"
+    say(f"Published run {run}: {what}." if done.committed else f"Run {run} is already the official {what}.")
+    for earlier, years in done.replaced.items():
+        say(f"It takes the place of run {earlier} for {_years(years)}.")
+
+
+def _unrounded(column: pl.Series, format: Format) -> pl.Series:
+    """An answer may be a key, a level or a small difference, so no digit of it is dropped."""
+    if isinstance(column.dtype, pl.Decimal) and column.dtype.scale == 0:  # as a sum of whole numbers is
+        return column.cast(pl.Int128)
+    return column.cast(pl.String) if format == "table" and column.dtype.is_float() else column
+
+
+def sql(
+    query: Annotated[
+        str | None,
+        Parameter(
+            help="DuckDB SQL, or - to read it from standard input. Without it, the views are listed.",
+            allow_leading_hyphen=True,
+        ),
+    ] = None,
+    /,
+    *,
+    format: Annotated[Format, Parameter(help="Each keeps every digit; use round() for fewer.")] = "table",
+    as_of: AsOfFlag = None,
+    store: StoreFlag = None,
+) -> None:
+    """Query the store's views. No query can change the store."""
+    if query is None:
+        descriptions = [table.description for table in PUBLIC_VIEWS.values()]
+        print_table(pl.DataFrame({"view": list(PUBLIC_VIEWS), "description": descriptions}), format)
+        return
+    catalog = Catalog(open_store(read_settings(store=store)), Scope(as_of=as_of))
+    answer = run_sql(catalog, sys.stdin.read().removeprefix("\ufeff") if query == "-" else query)
+    if not catalog.commits:
+        warn(_nothing_in(catalog))
+    if answer.width:
+        print_table(pl.DataFrame([_unrounded(column, format) for column in answer]), format)
+
+
+def _nothing_in(catalog: Catalog) -> str:
+    when = f" as of {catalog.scope.as_of}" if catalog.scope.as_of else ""
+    return f"The store {catalog.store.backend.location} holds nothing{when}. Check --store, or use `runcast ingest`."
+
+
+def snapshot(
+    output: Annotated[Path | None, Parameter(help="The file to write. By default, runcast-VERSION.duckdb.")] = None,
+    *,
+    draws: Annotated[
+        Draws, Parameter(help="newest: those of the newest forecasts. all: of every run, and of parameters too.")
+    ] = "newest",
+    replace: Annotated[bool, Parameter(help="Overwrite the file if it exists.")] = False,
+    as_of: AsOfFlag = None,
+    store: StoreFlag = None,
+) -> None:
+    """Write the views as commented tables in one file, which DuckDB 1.0 and later can open."""
+    catalog = Catalog(open_store(read_settings(store=store)), Scope(as_of=as_of))
+    if not catalog.commits:
+        raise RuncastError(_nothing_in(catalog))
+    path = output or Path(f"runcast-{catalog.version}{f'-as-of-{as_of}' if as_of else ''}.duckdb")
+    held = write_snapshot(catalog, path, draws, replace)
+    if left_out := [name for name in PUBLIC_VIEWS if name not in held]:
+        tell(f"Left out: {', '.join(left_out)}. --draws all keeps them.")
+    say(f"Wrote {len(held)} views of store version {catalog.version} to {path}.")
+
+
+def export(
+    output: Annotated[Path, Parameter(help="A new or empty folder.")],
+    *,
+    which: Which,
+    years: YearsFlag = None,
+    team: Annotated[str, Parameter(help="The first half of each model_id.")] = "runcast",
+    samples: Annotated[
+        int,
+        Parameter(help="Joint draws to keep of each forecast.", validator=validators.Number(gte=0, lte=MAX_KEPT_DRAWS)),
+    ] = 100,
+    format: Annotated[Literal["csv", "parquet"], Parameter(help="Hubs take either.")] = "csv",
+) -> None:
+    """Write a group's forecasts and outcomes as a hubverse hub."""
+    catalog = which.catalog(years=years)
+    try:
+        if output.exists() and any(output.iterdir()):  # older files would pass for part of this export
+            raise RuncastError(f"{output} is not empty. Choose a new folder.")
+        for name, content in hub_files(catalog, which.group, team, samples, format):
+            path = output / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if isinstance(content, dict):
+                path.write_bytes(json.dumps(content, indent=2).encode())
+            elif path.suffix == ".csv":
+                path.write_bytes(csv_text(content).encode())
+            else:
+                content.write_parquet(path)
+    except OSError as error:
+        raise RuncastError(f"Cannot write to {output}: {error.strerror or error}.") from None
+    warn_about_fits(catalog)
+    say(f"Wrote the forecasts of {group_label(catalog, which.group)} to {output}.")
