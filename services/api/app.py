@@ -1,0 +1,80 @@
+"""The Litestar application."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import prometheus_client as prometheus
+from litestar import HttpMethod, Litestar, Request, Response, get, route
+from litestar.handlers import HTTPRouteHandler
+
+from runcast.schemas.api import Health
+from runcast.services.api import pages
+from runcast.services.api.follower import Follower
+from runcast.services.api.gate import Gate
+from runcast.services.api.openapi import document_text
+from runcast.services.api.problems import handle_error, problem
+from runcast.services.api.replies import Replies
+from runcast.services.api.routes import ROUTES, Route
+
+READ = [HttpMethod.GET, HttpMethod.HEAD]
+
+
+def _handler(declared: Route, replies: Replies) -> HTTPRouteHandler:
+    @route(declared.path.replace("}", ":str}"), http_method=READ, name=declared.answer.__name__)
+    async def handle(request: Request[Any, Any, Any]) -> Response[bytes]:
+        return await replies.respond(declared, request)
+
+    return handle
+
+
+def _monitoring(follower: Follower, registry: prometheus.CollectorRegistry) -> list[HTTPRouteHandler]:
+    prometheus.ProcessCollector(registry=registry)
+    version = prometheus.Gauge("runcast_store_version", "The newest commit that is being served", registry=registry)
+    version.set_function(lambda: follower.reader.version)
+    reachable = prometheus.Gauge("runcast_store_up", "1 if the last look at the store succeeded", registry=registry)
+    reachable.set_function(lambda: follower.up_to_date)
+
+    def healthy() -> Response[bytes]:
+        body = Health(status="ok", store_version=follower.reader.version).model_dump_json().encode()
+        return Response(body, media_type="application/json", headers={"Cache-Control": "no-store"})
+
+    @route("/healthz", http_method=READ)
+    async def healthz() -> Response[bytes]:
+        return healthy()
+
+    @route("/readyz", http_method=READ)
+    async def readyz(request: Request[Any, Any, Any]) -> Response[bytes]:
+        if follower.up_to_date:
+            return healthy()
+        detail = f"The store cannot be read, so answers stay at version {follower.reader.version}. The log says why."
+        return problem(request.scope, 503, detail)
+
+    @get("/metrics")
+    async def metrics() -> Response[bytes]:
+        return Response(prometheus.generate_latest(registry), media_type="text/plain; version=0.0.4")
+
+    return [healthz, readyz, metrics]
+
+
+@get("/openapi.json", sync_to_thread=True)
+def openapi() -> Response[bytes]:
+    return Response(document_text().encode(), media_type="application/json")
+
+
+def create_app(follower: Follower, keys: Sequence[str] = ()) -> Gate:
+    replies, registry = Replies(follower), prometheus.CollectorRegistry()
+    app = Litestar(
+        [
+            *(_handler(declared, replies) for declared in ROUTES),
+            *_monitoring(follower, registry),
+            *(openapi, pages.home, pages.docs, pages.docs_asset),
+        ],
+        exception_handlers={Exception: handle_error},
+        on_startup=[lambda: follower.start()],
+        on_shutdown=[lambda: follower.stop(), lambda: replies.threads.shutdown(wait=False, cancel_futures=True)],
+        # Litestar's own document knows neither these queries, nor problem details, nor the other formats.
+        openapi_config=None,
+        logging_config=None,
+        debug=False,
+    )
+    return Gate(app, keys, registry)

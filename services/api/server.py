@@ -1,0 +1,88 @@
+"""Running the application: its socket, its log and its shutdown."""
+
+import gc
+import ipaddress
+import logging
+import socket
+import sys
+from contextlib import suppress
+
+import structlog
+import uvicorn
+
+from runcast.schemas.errors import RuncastError
+from runcast.schemas.settings import Settings
+from runcast.services.api.app import create_app
+from runcast.services.api.follower import Follower
+from runcast.services.api.gate import api_keys
+from runcast.store.store import open_store
+
+GRACE = 20  # seconds that requests in hand get at shutdown; container platforms allow 30
+
+log = structlog.get_logger()
+
+
+def _log_as_json() -> None:
+    """One object a line on standard error, with the warnings of uvicorn and other libraries among them."""
+    steps: list[structlog.typing.Processor] = [
+        structlog.processors.add_log_level,
+        structlog.processors.TimeStamper("iso", utc=True),
+        structlog.processors.format_exc_info,
+    ]
+    render = structlog.processors.JSONRenderer()
+    structlog.configure(
+        [*steps, render], logger_factory=structlog.WriteLoggerFactory(sys.stderr), cache_logger_on_first_use=True
+    )
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(structlog.stdlib.ProcessorFormatter(processor=render, foreign_pre_chain=steps))
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.captureWarnings(True)
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
+        )
+    except (OSError, TypeError) as error:  # the second for a name that cannot be a host's
+        reason = getattr(error, "strerror", None) or str(error)
+        raise RuncastError(
+            f"Cannot listen on {host} port {port}: {reason.partition(' (while')[0]}. Choose another --port or --host."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a body can wait 40 ms behind its headers
+    return listener
+
+
+def http_server(follower: Follower, keys: list[str]) -> uvicorn.Server:
+    config = uvicorn.Config(
+        create_app(follower, keys),
+        interface="asgi3",
+        lifespan="on",
+        ws="none",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        timeout_keep_alive=75,  # longer than a load balancer's 60 s, so that it never reuses a closed connection
+        timeout_graceful_shutdown=GRACE,
+    )
+    return uvicorn.Server(config)
+
+
+def run_server(settings: Settings, host: str, port: int, refresh: float) -> None:
+    """Returns after Ctrl-C or SIGTERM, once the requests in hand are answered."""
+    keys = api_keys(settings)
+    with listen(host, port) as listener:
+        _log_as_json()
+        follower = Follower(store := open_store(settings), refresh)
+        server = http_server(follower, keys)
+        address, port = listener.getsockname()[:2]
+        if not keys and not ipaddress.ip_address(address).is_loopback:
+            log.warning("anyone who can reach this address can read the store; set RUNCAST_API_KEYS to need a key")
+        if not store.version:
+            log.warning("the store holds nothing yet", store=store.backend.location)
+        url = f"http://{f'[{address}]' if ':' in address else address}:{port}"
+        log.info("serving", url=url, docs=f"{url}/docs", store=store.backend.location, store_version=store.version)
+        gc.freeze()  # or each full collection walks every commit, and stalls the requests behind it
+        with suppress(KeyboardInterrupt):  # uvicorn raises the signal again when it has finished
+            server.run([listener])
+        log.info("stopped")
