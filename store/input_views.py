@@ -117,9 +117,9 @@ def input_views() -> Iterator[View]:
             history = Table(f"{name}_history", f"Every row ever loaded into {name}", table.columns + HISTORY_COLUMNS)
             yield public(table, partial(_current, table))
             yield public(history, partial(_history, table))
-    yield internal("tag_releases", partial(_from_file, "tag_releases"))
+    yield internal("tag_releases", partial(_from_file, "tag_releases"), materialised=True)
     yield internal("tag_recoveries", partial(_from_file, "tag_recoveries"), materialised=True)
     yield public(TAG_CODES, partial(_from_file, "tag_codes"))
-    yield internal("tag_matches", partial(_from_file, "tag_matches"))
+    yield internal("tag_matches", partial(_from_file, "tag_matches"), materialised=True)
     yield public(TAG_ROLLUP, partial(_from_file, "tag_rollup"))
     yield from FLAG_VIEWS

@@ -11,6 +11,7 @@ from runcast.pipelines.ingest.sheet import ROW, Sheet
 Type = Literal["text", "number", "whole", "year", "date", "boolean"]
 
 BLANKS = ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n", ".", "-", "--", "\u2013", "\u2014"]
+BLANKS += [*map(str.upper, BLANKS), *map(str.title, BLANKS), "NaN"]
 TRUTHS = {"true": True, "t": True, "yes": True, "1": True, "false": False, "f": False, "no": False, "0": False}
 GAPS = " '\u2019\xa0\u202f\u2009"  # these group thousands in either style
 
@@ -94,9 +95,7 @@ def _dates(sheet: Sheet, frame: pl.DataFrame, name: str) -> pl.Series:
 
 def convert(sheet: Sheet, frame: pl.DataFrame, types: Mapping[str, Type]) -> pl.DataFrame:
     """The frame with these columns of text in their types. Every spelling of a blank becomes null."""
-    frame = frame.with_columns(
-        pl.when(~pl.col(name).str.to_lowercase().is_in(BLANKS)).then(pl.col(name)) for name in types
-    )
+    frame = frame.with_columns(pl.when(~pl.col(name).is_in(BLANKS)).then(pl.col(name)) for name in types)
     decimal = _decimal(sheet, frame, [name for name, type in types.items() if type == "number"])
     columns = []
     for name, type in types.items():
@@ -106,7 +105,11 @@ def convert(sheet: Sheet, frame: pl.DataFrame, types: Mapping[str, Type]) -> pl.
             words = frame[name].str.to_lowercase()
             refuse_first(sheet, frame, name, ~words.is_in(list(TRUTHS)), "{} is neither true nor false.")
             columns.append(words.replace_strict(TRUTHS, return_dtype=pl.Boolean))
-        elif type != "text":
+        elif type == "text":
+            # Two spellings that look the same must not become two stocks.
+            if (frame[name].str.len_bytes() != frame[name].str.len_chars()).any():
+                columns.append(frame[name].str.normalize("NFC").str.replace_all("[\xa0\u202f]", " "))
+        else:
             values = _numbers(sheet, frame, name, decimal)
             columns.append(values if type == "number" else _wholes(sheet, frame, name, values, type))
     return frame.with_columns(columns)

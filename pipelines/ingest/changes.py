@@ -81,7 +81,10 @@ def _table_changes(table: InputTable, before: Catalog, after: Catalog) -> list[s
 def _record_changes(table: InputTable, before: Catalog, after: Catalog) -> list[str]:
     """RMIS tables run to millions of rows, so records are compared by their hashes."""
     query = f"SELECT hash({', '.join(table.key)}) AS key, hash({names(table.columns)}) AS content FROM {table.name}"
-    old, new = before.frame(query), after.frame(query)
+    if (old := before.frame(query)).is_empty():
+        added = after.column(f"SELECT count(*) FROM {table.name}")[0]
+        return [f"{table.name}: {count(added, 'row')} added"] if added else []
+    new = after.frame(query)
     both = old.join(new, "key")
     revised = int((both["content"] != both["content_right"]).sum())
     counts = {"added": new.height - both.height, "revised": revised, "removed": old.height - both.height}
@@ -114,7 +117,8 @@ def hidden_years(after: Catalog, groups: list[str]) -> Iterator[str]:
 def new_flags(before: Catalog, after: Catalog) -> Iterator[str]:
     query = "SELECT * FROM data_flags ORDER BY flag, stock_group, stock_id, year, column_name"
     same = ["stock_group", "stock_id", "table_name", "column_name", "year", "value", "flag"]
-    flags = after.frame(query).join(before.frame(query), same, "anti", nulls_equal=True, maintain_order="left")
+    if (flags := after.frame(query)).height:
+        flags = flags.join(before.frame(query), same, "anti", nulls_equal=True, maintain_order="left")
     for (flag,), rows in flags.group_by("flag", maintain_order=True):
         for row in rows.head(FLAGS_SHOWN).iter_rows(named=True):
             whose = f"{row['stock_group']} stock {row['stock_id']} " if row["stock_id"] else ""

@@ -1,6 +1,7 @@
 """What every reader of a covariate shares: its name, monthly means, and the day from which it was known."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import PurePosixPath
 
@@ -20,7 +21,7 @@ ADDED_TO_NAME = re.compile(r"(_[0-9a-f]{4}){3}|\s*\(\d+\)$")
 
 
 def snake(text: str) -> str:
-    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFC", text).casefold()).strip("_")
 
 
 def name_from_file(sheet: Sheet) -> str:

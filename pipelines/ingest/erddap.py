@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import polars as pl
 
-from runcast.pipelines.ingest.cells import Type, refuse_first
+from runcast.pipelines.ingest.cells import BLANKS, Type, refuse_first
 from runcast.pipelines.ingest.covariates import (
     OCEAN,
     monthly_means,
@@ -17,7 +17,7 @@ from runcast.pipelines.ingest.covariates import (
 )
 from runcast.pipelines.ingest.files import NotReadError
 from runcast.pipelines.ingest.options import Options
-from runcast.pipelines.ingest.reading import Reading, count
+from runcast.pipelines.ingest.reading import Reading, count, listed
 from runcast.pipelines.ingest.sheet import ROW, SPACES, Sheet
 from runcast.pipelines.ingest.table import Table, plain
 from runcast.store.store import sha256
@@ -43,6 +43,16 @@ def _table(sheet: Sheet) -> Table | None:
                 raise NotReadError(f"{sheet.name} has no header to say what its columns are. Download it as .csv.")
             return Table(sheet, row - 1, ["time", "index"])
     return None
+
+
+def _variables(table: Table) -> list[str]:
+    """Every other column, unless it holds only words."""
+    rows = [cells for row, cells in table.sheet.head if row > table.starts_after and len(cells) >= len(table.header)]
+    others = [(at, name) for at, name in enumerate(table.header) if name and plain(name) not in NOT_VALUES]
+    words = [name for at, name in others if rows and all(r[at][:1].isalpha() and r[at] not in BLANKS for r in rows)]
+    if words:
+        table.sheet.notes.append(f"Columns not read: {listed(words)}.")
+    return [snake(name) for _, name in others if name not in words]
 
 
 def _degrees(value: float, positive: str, negative: str) -> str:
@@ -90,12 +100,14 @@ def _is_ersst(frame: pl.DataFrame, variables: list[str], sheet: Sheet) -> bool:
 
 def read_erddap(sheet: Sheet, options: Options) -> Reading | None:
     table = _table(sheet)
-    variables = [snake(cell) for cell in table.header if cell and plain(cell) not in NOT_VALUES] if table else []
+    variables = _variables(table) if table else []
     if table is None or not variables:
         return None
     places: dict[str, Type] = {"station_id": "text", **dict.fromkeys(("latitude", "longitude", *HEIGHTS), "number")}
     frame = table.read({"time": "text", **places, **dict.fromkeys(variables, "number")}, needed=["time"])
     frame = _sites(frame.with_columns(day=table.read({"time": "date"})["time"]))
+    local = pl.col("time").str.contains(r":\d\d(\.\d+)? ?[-+]\d") & ~pl.col("time").str.contains(r"[-+]00(:?00)?$")
+    refuse_first(sheet, frame, "time", local, "{} is not in UTC, and may belong to another month.")
     for height in HEIGHTS:
         refuse_first(sheet, frame, height, pl.col(height) != pl.col(height).first(), "download one level at a time.")
 

@@ -42,13 +42,18 @@ def _judged(stored: Catalog, table: str, rows: pl.DataFrame) -> pl.DataFrame:
 def _shifted(reading: Reading, table: str, rows: pl.DataFrame, all_late: bool) -> pl.DataFrame:
     """A row that cannot be judged follows the stock's rows on either side. If those differ, it is left out."""
     earlier, later = pl.col("late").forward_fill().over(STOCK), pl.col("late").backward_fill().over(STOCK)
+    proven = int(rows["late"].sum())
     rows = rows.with_columns(
         late=pl.when(earlier.ne_missing(later) & earlier.is_not_null() & later.is_not_null())
         .then(None)
         .otherwise(pl.coalesce(earlier, later, pl.lit(True if all_late else None, pl.Boolean)))
     )
     unsure = rows.filter(pl.col("late").is_null())
-    reading.notes.append(f"{table}: moved {count(int(rows['late'].sum()), 'row')} of {rows.height:,} back a year.")
+    moved = int(rows["late"].sum())
+    reading.notes.append(
+        f"{table}: moved {count(moved, 'row')} of {rows.height:,} back a year: {proven:,} that match the store, and "
+        f"{moved - proven:,} new or revised that stand beside those. Check the latter under Changes."
+    )
     if unsure.height:
         stocks = unsure.group_by("stock_id", maintain_order=True).agg(YEAR).rows()
         where = listed(f"stock {stock} in {spans(years)}" for stock, years in stocks)

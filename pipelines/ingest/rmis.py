@@ -3,6 +3,7 @@
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import duckdb
@@ -45,7 +46,7 @@ def _codes(sheet: Sheet, frame: pl.DataFrame) -> pl.DataFrame:
     for name in {"tag_code", "tag_code_or_release_id"} & set(frame.columns):
         cause = "{} is a tag code that was saved as a number. Download the file again, and load it as it comes."
         refuse_first(sheet, frame, name, pl.col(name).str.contains(ROUNDED_CODE), cause)
-    short = [name for name in SHORT_CODES if name in frame.columns]
+    short = [name for name in frame.columns if name in SHORT_CODES or name.endswith("_date")]
     return frame.with_columns(pl.col(short).str.replace(r"[.,]0+$", ""))  # as pandas writes a column with blanks
 
 
@@ -59,10 +60,13 @@ def _kept(sheet: Sheet, table: InputTable, blocks: Iterator[pl.DataFrame]) -> Re
     with tempfile.NamedTemporaryFile(dir=sheet.document.scratch, suffix=".parquet", delete=False) as file:
         frames = (stored_form(table.name, _codes(sheet, b), sheet.name, sheet.document.original.sha256) for b in blocks)
         first = next(frames).to_arrow()
-        with pyarrow.parquet.ParquetWriter(file, first.schema, compression="zstd") as writer:
-            writer.write_table(first)
+        writer = pyarrow.parquet.ParquetWriter(file, first.schema, compression="zstd", write_statistics=False)
+        with writer, ThreadPoolExecutor(1) as beside:  # one block is written while the next is read
+            writing = beside.submit(writer.write_table, first)
             for frame in frames:
-                writer.write_table(frame.to_arrow())
+                writing.result()
+                writing = beside.submit(writer.write_table, frame.to_arrow())
+            writing.result()
     return Reading(sheet.document, sheet.name, table.name, long_tables={table.name: Path(file.name)})
 
 
@@ -87,7 +91,9 @@ def read_recoveries(sheet: Sheet, options: Options) -> Reading | None:
     _need(table, "run_year", "tag_status", expansion or f"{EXPANSION} (or estimated_number)")
     assert expansion
     types = {**_types(RMIS_RECOVERIES, "recovery_key", "sound_id", EXPANSION), expansion: "number"}
-    content = sha256(sheet.document.path)[:16] + (sheet.tab or "")
+    document = sheet.document
+    digest = document.original.sha256 if document.path == document.original.path else sha256(document.path)
+    content = digest[:16] + (sheet.tab or "")
     sound = (~pl.col("recovery_id").str.contains(DAMAGED_ID)).fill_null(False)
     own_key = pl.concat_str(pl.col("reporting_agency").fill_null(""), "run_year", "recovery_id", separator=" ")
     tally: Counter[str] = Counter()

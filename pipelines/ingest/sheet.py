@@ -169,6 +169,12 @@ class TextSheet(Sheet):
         return pl.DataFrame(table).select(pl.all().str.strip_chars(PADDING))
 
 
+def _has_utf8(document: Document) -> bool:
+    """Whether its start has accents in UTF-8, which a code page would turn into nonsense."""
+    with document.path.open("rb") as file:
+        return bool(re.search(rb"[\xc3-\xc5][\x80-\xbf]|\xe2\x80", file.read(MB)))
+
+
 def _encoding(document: Document, chosen: str | None) -> str:
     start = document.start
     candidates = [name for mark, name in MARKS.items() if start.startswith(mark)][:1]
@@ -185,6 +191,10 @@ def _encoding(document: Document, chosen: str | None) -> str:
                     if "\0" in block:
                         raise RuncastError(f"{document.name} has a stretch of zero bytes. Download or save it again.")
         except UnicodeError:
+            if name == "utf-8" and not chosen and _has_utf8(document):
+                raise RuncastError(
+                    f"{document.name} mixes UTF-8 with another encoding. Save it again as UTF-8, or give --encoding."
+                ) from None
             continue
         return name
     raise NotReadError(f"{document.name} is not text in {name}. Save it as UTF-8, or give --encoding.")
@@ -215,9 +225,12 @@ def _worksheets(document: Document, options: Options) -> Iterator[Sheet]:
             )
         for tab in [options.sheet] if options.sheet else book.sheet_names:
             # As text a number loses its last digits, so the sheet is read both ways.
-            texts = book.load_sheet(tab, header_row=None, skip_rows=0, dtypes="string").to_polars().rows()
+            texts, errors = book.load_sheet(tab, header_row=None, skip_rows=0, dtypes="string").to_arrow_with_errors()
             numbers = book.load_sheet(tab, header_row=None, skip_rows=0, dtypes="float").to_polars().rows()
-            rows = [list(map(_cell, *pair)) for pair in zip(texts, numbers, strict=True)]
+            rows = [list(map(_cell, *pair)) for pair in zip(pl.DataFrame(texts).rows(), numbers, strict=True)]
+            for error in errors.errors if errors else ():  # a failed formula is not a blank
+                row, column = error.offset_position
+                rows[row][column] = "#N/A" if "Error(NA)" in error.detail else "#ERROR"
             yield Sheet(document, options, list(enumerate(rows, 1)), tab)
     except fastexcel.FastExcelError as error:
         cause = str(error).splitlines()[0]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
+from functools import lru_cache
 
 import polars as pl
 
@@ -10,6 +11,7 @@ from runcast.pipelines.ingest.sheet import ROW, SPACES, Sheet
 from runcast.schemas.errors import RuncastError
 
 
+@lru_cache(maxsize=10_000)
 def plain(name: str) -> str:
     """A header without its case, spacing and punctuation: `Stock ID`, `stock_id` and `StockID` are one name."""
     return re.sub(r"[\W_]+", "", name.casefold())
@@ -81,8 +83,9 @@ def find_table(sheet: Sheet, *names: str) -> Table | None:
     for at, (row, cells) in enumerate(sheet.head):
         if wanted <= {plain(cell) for cell in cells}:
             # Split at spaces, a sentence may hold the same words; but no row of numbers follows it.
-            below = [each for _, each in sheet.head[at + 1 : at + 2]]
-            if sheet.separator == SPACES and below and not any(cell[-1].isdigit() for cell in below[0][:3]):
-                continue
+            if sheet.separator == SPACES and len(cells) > len(wanted) + 1:
+                below = [cell for _, each in sheet.head[at + 1 : at + 2] for cell in each[:3]]
+                if not any(cell[-1].isdigit() for cell in below):
+                    continue
             return Table(sheet, row, cells)
     return None

@@ -56,6 +56,21 @@ def read_stock_list(sheet: Sheet, options: Options) -> Reading | None:
     return _with_stocks(sheet, "wdfw_stocks", _read(table, options, ["stocks"]))
 
 
+def _flags(frame: pl.DataFrame) -> pl.DataFrame:
+    year, first = pl.col("year"), LAYOUT["first_year"]
+    adults = frame.unpivot(list(LAYOUT["returns"]), index=[*KEY, "year"], variable_name="column_name")
+    adults = adults.drop_nulls("value").with_columns(table_name=pl.lit("returns"))
+    halves = adults.filter(year < first).with_columns(
+        flag=pl.lit("half_size"), detail=pl.lit(f"before {first} this table has only the unmarked half of the stock")
+    )
+    # Editions since 2022 end with a guess for the one stock that was being forecast.
+    stocks = pl.col("stock_id").n_unique()
+    guesses = adults.filter(year == year.max(), stocks.over("year") == 1, stocks > 2).with_columns(
+        flag=pl.lit("placeholder"), detail=pl.lit("no other stock has this year yet, so it may be a first guess")
+    )
+    return pl.concat([halves, guesses])
+
+
 def read_joined_table(sheet: Sheet, options: Options) -> Reading | None:
     table = find_table(sheet, "StockID", "year", "spwn", "hvst")
     if table is None:
@@ -68,14 +83,5 @@ def read_joined_table(sheet: Sheet, options: Options) -> Reading | None:
         rows = frame.filter(pl.any_horizontal(pl.col(values).is_not_null()))
         rearing = ["rearing"] if name == "tag_survival" else []
         reading.tables[name] = rows.select(*KEY, year, *values, *rearing)
-    halves = frame.filter(pl.col("year") < LAYOUT["first_year"]).unpivot(list(LAYOUT["returns"]), index=[*KEY, "year"])
-    reading.tables[READER_FLAGS.name] = halves.drop_nulls("value").select(
-        *KEY,
-        "year",
-        "value",
-        table_name=pl.lit("returns"),
-        column_name="variable",
-        flag=pl.lit("half_size"),
-        detail=pl.lit(f"before {LAYOUT['first_year']} this table has only the unmarked half of the stock"),
-    )
+    reading.tables[READER_FLAGS.name] = _flags(frame)
     return reading

@@ -1,0 +1,179 @@
+"""Downloads, from a server on loopback that behaves as the publishers and RMIS's API are documented to."""
+
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, urlsplit
+
+import httpx
+import pytest
+
+from runcast.pipelines.ingest import fetch
+from runcast.pipelines.ingest.download import DATASETS
+from runcast.store.store import sha256
+from tests.pipelines.ingest import samples
+
+RECORDS = {
+    "/recovery": [
+        {
+            "id": f"uuid-{n:04d}",
+            "species": "2",
+            "run_year": 2013 if n < 1200 else 2014,
+            "tag_code": "051234",
+            "reporting_agency": "WDFW",
+            "recovery_id": f"{n:036d}",
+            "tag_status": "1",
+            "sample_type": "8",
+            "recovery_date_year": 2013,
+            "recovery_date_month": 9 if n else None,
+            "recovery_date_day": None,
+            "number_cwt_estimated": 1.5 if n else None,
+        }
+        for n in range(1300)
+    ],
+    "/release": [
+        {
+            "id": "uuid",
+            "tag_code_or_release_id": "051234",
+            "species": "2",
+            "brood_year": 2010,
+            "cwt_1st_mark_count": 900,
+            "cwt_2nd_mark_count": None,
+        }
+    ],
+}
+
+
+class Handler(BaseHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+    def api(self):
+        address = urlsplit(self.path)
+        query = dict(parse_qsl(address.query))
+        page, size = int(query.pop("page", 1)), min(1000, int(query.pop("perpage", 10)))
+        if self.headers["xapikey"] != "right-key":
+            return 401, '{"message":"No authorization token"}'
+        found = [each for each in RECORDS[address.path] if all(str(each[name]) == query[name] for name in query)]
+        start = max(0, (page - 1) * size - self.server.slip)
+        records = found[start : start + size][: len(found) - (page - 1) * size]
+        return 200, json.dumps({"totalCount": len(found), "count": len(records), "page": page, "records": records})
+
+    def do_GET(self):
+        self.server.requests += 1
+        status, body = self.server.answers.pop(0) if self.server.answers else self.api()
+        if status == "silence":
+            self.server.stopping.wait()
+            return
+        self.send_response(200 if status == "cut" else status)
+        self.send_header("Content-Length", str(len(body.encode()) + (status == "cut")))
+        self.send_header("Location", "/moved")
+        self.end_headers()
+        self.wfile.write(body.encode())
+
+
+@pytest.fixture
+def server(monkeypatch):
+    monkeypatch.setattr(fetch, "FIRST_WAIT", 0.001)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
+        running.answers, running.requests, running.slip, running.stopping = [], 0, 0, threading.Event()
+        running.url = f"http://127.0.0.1:{running.server_port}"
+        threading.Thread(target=running.serve_forever, args=[0.01]).start()
+        yield running
+        running.stopping.set()
+        running.shutdown()
+
+
+@pytest.fixture
+def download(cli, server):
+    return lambda *arguments, status=0: cli("download", *arguments, "--url", server.url, status=status)
+
+
+def test_a_pinned_file_must_match_its_checksum(download, server, monkeypatch, lake, rows):
+    server.answers = [(200, samples.JOINED)] * 2
+    assert "checksum" in download("wa-coho", status=2).err
+    assert not lake.exists()
+    monkeypatch.setitem(DATASETS["wa-coho"], "sha256", sha256(samples.JOINED.encode()))
+    download("wa-coho")
+    assert rows("SELECT count(*) FROM returns") == [(6,)]
+
+
+def test_the_published_coho_table_has_the_pinned_checksum(reference):
+    [table] = (reference / "coho" / "data").glob("*.csv")
+    assert (sha256(table), table.name) == (DATASETS["wa-coho"]["sha256"], DATASETS["wa-coho"]["url"].split("/")[-1])
+
+
+def test_an_error_page_or_an_empty_table_leaves_the_last_good_copy(download, server, rows, stored):
+    server.answers = [(503, ""), ("cut", samples.ONI), (302, ""), (200, samples.ONI)]
+    download("oni")
+    before = stored()
+    for answers, message in (
+        ([(404, samples.ONI)], "answered 404"),
+        ([(200, "<html><body>This page has moved.</body></html>")], "a web page"),
+        ([(200, samples.ONI.splitlines()[0])], "a header and no rows"),
+        ([(200, "")], "it is empty"),
+        ([(200, samples.PDO_NCEI)], "the layout oni does not have"),
+        ([(500, "")] * fetch.ATTEMPTS, "answered 500"),
+    ):
+        server.answers = answers
+        error = download("oni", status=2).err
+        assert message in error
+        assert server.url in error
+    server.answers = [(200, samples.ONI)]
+    assert "Nothing changed" in download("oni").out
+    assert (stored(), rows("SELECT count(*) FROM covariates")) == (before, [(2,)])
+
+
+def test_a_silent_server_times_out(download, server, monkeypatch):
+    monkeypatch.setattr(fetch, "TIMEOUT", httpx.Timeout(0.05, connect=10))
+    server.answers = [("silence", "")] * fetch.ATTEMPTS
+    assert "did not answer in time" in download("oni", status=2).err
+
+
+def test_an_unknown_data_set_lists_the_others(download, server):
+    assert "wa-coho" in download("wa-chum", status=2).err
+    assert server.requests == 0
+
+
+QUERY = ("rmis-recoveries", "--species", "coho", "--years", "2012:2013")
+
+
+def test_the_api_is_paged_and_retried(download, server, monkeypatch, rows, lake):
+    monkeypatch.setenv("RUNCAST_RMIS_KEY", "right-key")
+    server.answers = [(429, ""), (502, "")]
+    assert "no coho records with run_year 2012" in download(*QUERY).out
+    assert server.requests == 2 + 1 + 2
+    assert rows("SELECT recovery_date, count(*) FROM rmis_recoveries GROUP BY 1 ORDER BY 1") == [
+        ("2013", 1),
+        ("201309", 1199),
+    ]
+    download("rmis-releases", "--species", "coho", "--years", "2010")
+    assert rows("SELECT tag_code, tagged, recovered, not_estimated FROM tag_codes") == [("051234", 900, 1798.5, 1)]
+    assert not any(b"right-key" in path.read_bytes() for path in lake.rglob("*") if path.is_file())
+
+
+def test_the_api_refuses_rather_than_load_too_little(download, server, monkeypatch, lake):
+    assert "Set RUNCAST_RMIS_KEY" in download(*QUERY, status=2).err
+    monkeypatch.setenv("RUNCAST_RMIS_KEY", "wrong-key")
+    assert "needs --species" in download("rmis-recoveries", status=2).err
+    error = download(*QUERY, status=2).err
+    assert ("Check the key" in error, "wrong-key" in error, server.requests) == (True, False, 1)
+    monkeypatch.setenv("RUNCAST_RMIS_KEY", "right-key")
+    unfiltered = json.dumps({"totalCount": 1, "records": RECORDS["/recovery"][-1:]})
+    for answer, message in (
+        ((200, "<html>"), "not a page"),
+        ((302, ""), "answered 302"),
+        ((200, unfiltered), "other than"),
+    ):
+        server.answers = [answer]
+        assert message in download(*QUERY, status=2).err
+    server.slip = 1  # the pages overlap, as when a record is added between them
+    assert "1,199 different records, where RMIS counted 1,200" in download(*QUERY, status=2).err
+    assert not lake.exists()
+
+
+def test_the_key_needs_https(cli, server, monkeypatch):
+    monkeypatch.setenv("RUNCAST_RMIS_KEY", "right-key")
+    monkeypatch.setattr(fetch, "LOOPBACK", ())
+    assert "https only" in cli("download", *QUERY, "--url", server.url, status=2).err
+    assert server.requests == 0
