@@ -133,10 +133,11 @@ def stop_idle_children() -> None:
 
 def serve() -> None:
     """The child's own loop."""
-    replies = os.fdopen(os.dup(1), "wb")
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # on Windows, a waiting read of standard input can block imports
     os.dup2(2, 1)  # whatever a library prints must not mix with the replies
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    _listen(os.fdopen(os.dup(0), "rb"), calls, lambda: _kill(os.getpid()))
+    _listen(requests, calls, lambda: _kill(os.getpid()))
     while True:
         call = calls.get()
         try:

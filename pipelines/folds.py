@@ -68,16 +68,18 @@ def _known(name: str, table: pl.DataFrame, year: int, lag: int, lags: Lags) -> p
 def _covariates(
     data: GroupData, model: Method, training: range, year: int
 ) -> tuple[dict[str, dict[int, float]], list[str]]:
-    usable, remarks = {}, []
+    usable, remarks, absent = {}, [], []
     for covariate in model.settings.covariates if isinstance(model.settings, CovariateSettings) else ():
         if covariate.index not in data.table("covariates")["name"]:
-            remarks.append(f"{covariate.label} left out: {covariate.index} is not loaded")
+            absent.append(covariate.index)
             continue
         values, remark = predictor(data.table("covariates"), covariate, training, year)
         if values:
             usable[covariate.label] = values
         if remark:
             remarks.append(remark)
+    if absent:
+        remarks.append(f"runs without {', '.join(dict.fromkeys(absent))}, which it would use if they were loaded")
     return usable, remarks
 
 

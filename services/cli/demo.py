@@ -2,7 +2,9 @@
 
 import os
 import shlex
+import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import Annotated
@@ -25,8 +27,9 @@ from runcast.store.store import open_store
 
 GROUP = "simulated-coast"
 STOCKS, YEARS, SEED = 6, range(2006, 2026), 1
-BACKTEST_YEARS = 3
-MODELS = ("trailing_mean", "random_walk", "ar1", "ma1", "stipm")
+BACKTEST_YEARS = 2
+RECOMMENDED = ("ensemble",)
+RIVALS = ("trailing_mean", "random_walk", "ar1", "ma1")
 
 
 def write_simulated_files(folder: Path) -> None:
@@ -37,7 +40,10 @@ def write_simulated_files(folder: Path) -> None:
 
 
 def _command(*words: str) -> str:
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    """As the user can type it: under `make demo`, runcast is not on their PATH."""
+    beside_python = shutil.which("runcast", path=Path(sys.executable).parent)
+    command = ["runcast" if shutil.which("runcast") or not beside_python else beside_python, *words]
+    return subprocess.list2cmdline(command) if os.name == "nt" else shlex.join(command)
 
 
 def demo(
@@ -65,11 +71,12 @@ def demo(
         raise RuncastError(f"{data} holds no returns, so there is nothing to forecast.")
     group, year = with_returns[0].values()
 
-    asked = {"group": group, "models": MODELS, "workers": workers}
-    tell(f"\nBacktesting {year - BACKTEST_YEARS + 1} to {year}.")
-    past, scored = make_run(settings, kind="backtest", years=range(year - BACKTEST_YEARS + 1, year + 1), **asked)
+    years = range(year - BACKTEST_YEARS + 1, year + 1)
+    tell(f"\nBacktesting {years[0]} to {year}.")
+    asked = {"group": group, "workers": workers}
+    past, scored = make_run(settings, kind="backtest", years=years, models=RECOMMENDED + RIVALS, **asked)
     tell(f"\nForecasting {year + 1}.")
-    coming, forecast = make_run(settings, kind="forecast", years=[year + 1], **asked)
+    coming, forecast = make_run(settings, kind="forecast", years=[year + 1], models=RECOMMENDED, **asked)
 
     say()
     show_forecasts(forecast, "table")
@@ -78,6 +85,6 @@ def demo(
     say(f"{BACKTEST_YEARS} years show how it works, and are too few to rank the models.\n")
     where = ("--store", settings.store)
     query = f"SELECT stock_id, model, median FROM forecasts WHERE return_year = {year + 1}"
-    say(f"Open the API at http://127.0.0.1:8000/docs:\n  {_command('runcast', 'serve', *where)}")
-    say(f"Ask in SQL:\n  {_command('runcast', 'sql', *where, query)}")
+    say(f"Open the API at http://127.0.0.1:8000/docs:\n  {_command('serve', *where)}")
+    say(f"Ask in SQL:\n  {_command('sql', *where, query)}")
     return int("failed" in (past.status, coming.status))

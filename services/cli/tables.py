@@ -136,6 +136,11 @@ def warn_about_fits(catalog: Catalog, notes: bool = False) -> None:
         "SELECT DISTINCT run_id FROM internal.shown_fits JOIN runs USING (run_id) WHERE data_withdrawn ORDER BY 1"
     ):
         warn(f"run {run_id} was built on a load that has since been withdrawn.")
+    for model in catalog.column(
+        """SELECT model FROM internal.shown_fits JOIN runs USING (run_id) GROUP BY model
+           HAVING count(DISTINCT settings->'model_settings'->model) > 1 ORDER BY 1"""
+    ):
+        warn(f"these {model} forecasts were made with different settings. Give each variant a name of its own.")
     if not notes:
         return
     found = catalog.rows(

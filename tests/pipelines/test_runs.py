@@ -152,6 +152,14 @@ def test_an_ensemble_runs_its_earlier_folds_unseen_and_survives_a_failed_member(
     assert "moody is left out for 2014" in sql("SELECT note FROM fit_notes WHERE model = 'blend'").item()
 
 
+def test_scores_say_when_one_name_has_stood_for_two_variants(coast, cli, tmp_path):
+    for year, years in ((2013, 2), (2014, 5)):
+        assert "different settings" not in cli("scores", "--group", GROUP).err
+        (tmp_path / "mine.toml").write_text(f"[models.mine]\nbase = 'trailing_mean'\nyears = {years}")
+        cli(*BACKTEST[:-1], year, "--models", "mine", "--config", tmp_path / "mine.toml", "--workers", 1)
+    assert "mine forecasts were made with different settings" in cli("scores", "--group", GROUP).err
+
+
 def test_a_stock_without_data_is_skipped_by_name(cli, lake):
     tables = small_coast()
     tables["returns"] = tables["returns"].remove(stock_id="S02").remove(pl.col("return_year") > 2005, stock_id="S03")

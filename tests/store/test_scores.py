@@ -181,7 +181,8 @@ def test_a_sum_of_stocks_is_taken_draw_by_draw(store, tmp_path):
     units = pl.DataFrame({"unit": "both", "stock_id": ["a", "b"]})
     limits = pl.DataFrame({"unit": ["both", None], "stock_id": [None, "a"], "name": "low", "threshold": [51.0, 11.0]})
     loaded = Catalog(store_of(tmp_path, {"management_units": units, "thresholds": limits}))
-XX
+    query = "SELECT coalesce(unit, stock_id), model, probability_below FROM threshold_probabilities"
+    query += " WHERE return_year = 2012"
     expected = {("both", "together", 0.25), ("both", "apart", 0), ("both", "lone", None)}
     assert set(loaded.frame(query).rows()) == expected | {("a", model, 0.1) for model in ("together", "apart", "lone")}
 
