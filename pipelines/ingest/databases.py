@@ -4,6 +4,7 @@ import logging
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from types import SimpleNamespace
 from typing import Any
 
 import polars as pl
@@ -39,6 +40,14 @@ class DatabaseTable(Sheet):
         )
 
 
+def _plain_column(column: Any) -> SimpleNamespace:
+    """The parser consults a column's description for every cell, and a plain object answers much faster."""
+    plain = SimpleNamespace(**{**column, "column_flags": SimpleNamespace(**column.column_flags)})
+    if plain.type == ACCESS_MEMO:  # comments are never used; taken as bare bytes, they cannot cost a run its row
+        plain.type = ACCESS_BINARY
+    return plain
+
+
 def _access(document: Document) -> Iterator[tuple[str, Columns]]:
     from access_parser import AccessParser
 
@@ -47,9 +56,7 @@ def _access(document: Document) -> Iterator[tuple[str, Columns]]:
         database = AccessParser(str(document.path))
         for name in (name for name in database.catalog if name.lower() in WANTED):
             table = database.get_table(name)
-            # Comments are never used. Taken as plain bytes, they cannot cost a run its row.
-            for column in table.columns.values():
-                column.type = ACCESS_BINARY if column.type == ACCESS_MEMO else column.type
+            table.columns = {at: _plain_column(column) for at, column in table.columns.items()}
             columns = dict(table.parse())
             if {len(cells) for cells in columns.values()} != {table.table_header.number_of_rows}:
                 raise ValueError(
