@@ -37,7 +37,7 @@ def pick(what: str, given: Sequence[str], known: Collection[str], advice: str = 
     names = [name for text in given for name in ([text] if text in known else map(str.strip, text.split(",")))]
     for name in names:
         if name not in known:
-            raise NotFoundError(what, name[:200], known, advice)
+            raise NotFoundError(what, name, known, advice)
     return tuple(dict.fromkeys(names))
 
 
@@ -61,11 +61,11 @@ def checked(reader: Reader, query: Asked) -> Asked:
     asked = dict(query)
     group = asked.get("group")
     if group is not None and group not in (groups := known_names(reader, "group")):
-        raise NotFoundError("stock group", group[:200], groups, "" if groups else "The store has no data yet.")
+        raise NotFoundError("stock group", group, groups, "" if groups else "The store has no data yet.")
     within = "" if group is None else f" of {group} called"
     for kind, what in (("run", "run"), ("unit", "management unit")):
         if (name := asked.get(kind)) is not None and name not in (known := known_names(reader, kind, group)):
-            raise NotFoundError(what + within, name[:200], known)
+            raise NotFoundError(what + within, name, known)
     lists = {name: _models(reader, asked[name]) for name in ("model", "among") if asked.get(name)}
     if stocks := asked.get("stock"):
         lists["stock"] = pick(f"stock{within}", stocks, known_names(reader, "stock", group), "/v1/stocks lists them.")

@@ -23,16 +23,17 @@ class NotThereError(RuncastError):
     """The request is sound, but the store does not hold what it asks for."""
 
 
-def problem(scope: Scope, status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response[bytes]:
+def problem_bytes(status: int, detail: str, path: str, request_id: str) -> bytes:
+    title = HTTPStatus(status).phrase
     body = Problem(
-        type="about:blank",
-        title=HTTPStatus(status).phrase,
-        status=status,
-        detail=detail,
-        instance=quote(scope["path"]),
-        request_id=scope["state"]["request_id"],
+        type="about:blank", title=title, status=status, detail=detail, instance=quote(path), request_id=request_id
     )
-    return Response(body.model_dump_json().encode(), status_code=status, media_type=PROBLEM, headers=headers)
+    return body.model_dump_json().encode()
+
+
+def problem(scope: Scope, status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response[bytes]:
+    body = problem_bytes(status, detail, scope["path"], scope["state"]["request_id"])
+    return Response(body, status_code=status, media_type=PROBLEM, headers=headers)
 
 
 def handle_error(request: Request[Any, Any, Any], error: Exception) -> Response[bytes]:

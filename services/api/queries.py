@@ -10,7 +10,7 @@ from runcast.schemas.errors import RuncastError
 JSON_PAGE = 10_000
 LONGEST_PAGE = 100_000
 
-Name = Annotated[str, Field(max_length=4000)]
+Name = Annotated[str, Field(max_length=500)]
 Fish = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Group = Annotated[Name | None, Field(description="A stock group", examples=["simulated-coast"])]
 Stocks = Annotated[tuple[Name, ...], Field(description="A stock_id, or several", examples=["S01"])]

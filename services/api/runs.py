@@ -55,7 +55,7 @@ def list_runs(reader: Reader, query: FitQuery) -> pl.DataFrame:
 def get_run(reader: Reader, query: OneRun) -> dict[str, Any]:
     """One run, with its fits."""
     if query.run_id not in (known := known_names(reader, "run")):
-        raise NotFoundError("run", query.run_id[:200], known, "/v1/runs lists them.")
+        raise NotFoundError("run", query.run_id, known, "/v1/runs lists them.")
     run = where(reader.table(RUNS), run_id=query.run_id).row(0, named=True)
     return run | {"fits": list_fits(reader, FitQuery(run=query.run_id)).to_dicts()}
 
@@ -79,7 +79,7 @@ def runs_holding(reader: Reader, fit_id: str) -> list[str]:
     """Oldest first. A cached fit is in every run that reused it."""
     sql = "SELECT run_id FROM fits JOIN internal.runs USING (run_id) WHERE fit_id = ? ORDER BY position"
     if not (run_ids := reader.catalog().column(sql, [fit_id])):
-        raise NotFoundError("fit", fit_id[:200], advice="Each forecast has a fit_id, and /v1/fits lists them.")
+        raise NotFoundError("fit", fit_id, advice="Each forecast has a fit_id, and /v1/fits lists them.")
     return run_ids
 
 

@@ -6,15 +6,18 @@ import logging
 import socket
 import sys
 from contextlib import suppress
+from uuid import uuid4
 
 import structlog
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from runcast.schemas.errors import RuncastError
 from runcast.schemas.settings import Settings
 from runcast.services.api.app import create_app
 from runcast.services.api.follower import Follower
 from runcast.services.api.gate import api_keys
+from runcast.services.api.problems import PROBLEM, problem_bytes
 from runcast.store.store import open_store
 
 GRACE = 20  # seconds that requests in hand get at shutdown; container platforms allow 30
@@ -53,9 +56,26 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
+class _Protocol(HttpToolsProtocol):
+    def send_400_response(self, msg: str) -> None:
+        """A request that cannot be parsed never reaches the application, and uvicorn would answer in plain text."""
+        log.info("unreadable request", request_id=(request_id := uuid4().hex), status=400)
+        body = problem_bytes(400, "This is not valid HTTP, or its address is longer than 64 kB.", "", request_id)
+        head = f"HTTP/1.1 400 Bad Request\r\ncontent-type: {PROBLEM}\r\ncontent-length: {len(body)}\r\n"
+        self.transport.write(f"{head}x-request-id: {request_id}\r\nconnection: close\r\n\r\n".encode() + body)
+        self.transport.close()
+
+
+def follow(settings: Settings, every: float) -> Follower:
+    """Unless told not to, a server copies live forecasts' files from S3 as they come, to outlast an outage."""
+    ahead = settings.fetch_ahead or "fetch_ahead" not in settings.model_fields_set
+    return Follower(open_store(settings.model_copy(update={"fetch_ahead": ahead})), every)
+
+
 def http_server(follower: Follower, keys: list[str]) -> uvicorn.Server:
     config = uvicorn.Config(
         create_app(follower, keys),
+        http=_Protocol,
         interface="asgi3",
         lifespan="on",
         ws="none",
@@ -73,8 +93,8 @@ def run_server(settings: Settings, host: str, port: int, refresh: float) -> None
     keys = api_keys(settings)
     with listen(host, port) as listener:
         _log_as_json()
-        follower = Follower(store := open_store(settings), refresh)
-        server = http_server(follower, keys)
+        follower = follow(settings, refresh)
+        server, store = http_server(follower, keys), follower.reader.caches.store
         address, port = listener.getsockname()[:2]
         if not keys and not ipaddress.ip_address(address).is_loopback:
             log.warning("anyone who can reach this address can read the store; set RUNCAST_API_KEYS to need a key")
