@@ -145,18 +145,15 @@ class TextSheet(Sheet):
                 return
 
     def _regular(self, block: str, width: int, wanted: Sequence[int]) -> pl.DataFrame | None:
-        """Ten times as fast, for a block in which every line is one full row."""
-        if (
-            self.separator == SPACES
-            or f'{self.separator} "' in block
-            or block[-500:].split("\n")[-2:][0].count('"') % 2
-        ):
+        """The fast way, for a block in which every line is one full row. None for any other."""
+        last_line = block[block.rfind("\n", 0, -1) + 1 :]
+        if self.separator == SPACES or last_line.count('"') % 2:
             return None
         names = [str(position) for position in range(width)]
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(block.encode()),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=8 * BLOCK_CHARACTERS + MB),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
                 pyarrow.csv.ParseOptions(delimiter=self.separator, newlines_in_values=True, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(names, pa.string()), include_columns=[names[i] for i in wanted]
@@ -166,7 +163,9 @@ class TextSheet(Sheet):
             return None
         if table.num_rows != block.count("\n"):
             return None
-        return pl.DataFrame(table).select(pl.all().str.strip_chars(PADDING))
+        frame = pl.DataFrame(table).select(pl.all().str.strip_chars(PADDING))
+        # Here a quotation mark that follows a space stays in the cell, where the slow way would act on it.
+        return None if any(cells.str.starts_with('"').any() for cells in frame) else frame
 
 
 def _has_utf8(document: Document) -> bool:

@@ -124,7 +124,7 @@ def test_look_alike_spellings_are_one_stock_and_other_code_pages_are_asked_for(r
 
 
 def test_blocks_of_any_size_give_the_same_rows_and_numbers(read, monkeypatch):
-    odd = {7: '"two\nlines"', 20: '5" fish', 31: '"a, b"'}
+    odd = {7: '"two\nlines"', 20: '5" fish', 31: '"a, b"', 44: ' "spaced"'}
     text = HEADER + "".join(f"c,{odd.get(i, i)},2001,{i}.5\n" + "\n" * (i % 25 == 0) for i in range(60))
     whole = read(text).rows("returns", "source_row", *COLUMNS)
     assert len(whole) == 60
