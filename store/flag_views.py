@@ -5,11 +5,14 @@ from runcast.schemas.inputs import FORECASTS_OF_RECORD, RETURNS, SMOLTS, TAG_SUR
 from runcast.store.sql_text import template
 from runcast.store.view import Picture, internal, public
 
+COUNTS_OF_FISH = (RETURNS, SMOLTS, TAG_SURVIVAL, FORECASTS_OF_RECORD)
+
 
 def _figures(picture: Picture) -> str:
     """A run size that is the sum of its parts is traced to the newest row for its stock and year."""
     parts = []
-    for table in (RETURNS, SMOLTS, TAG_SURVIVAL, FORECASTS_OF_RECORD):
+    loaded = {file.table for commit in picture.commits for file in commit.files}
+    for table in [table for table in COUNTS_OF_FISH if table.name in loaded] or [RETURNS]:
         key = ", ".join(table.key)
         columns = ", ".join(column.name for column in table.columns if column.type == "DOUBLE")
         parts.append(f"""

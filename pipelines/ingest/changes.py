@@ -12,11 +12,17 @@ from runcast.schemas.inputs import COVARIATES, STOCK_GROUPS, STOCKS
 from runcast.schemas.rmis import RECORD_TABLES
 from runcast.schemas.table import InputTable
 from runcast.store.catalog import Catalog
+from runcast.store.flag_views import COUNTS_OF_FISH
 from runcast.store.input_views import LOADED_TABLES
 from runcast.store.sql_text import names
 
 LARGEST_SHOWN = 5
 FLAGS_SHOWN = 4  # of each sort
+
+
+def _has(catalog: Catalog, table: InputTable) -> bool:
+    """Asked of the log, which is quicker than building a view to find it empty."""
+    return any(file.table == table.name for commit in catalog.commits for file in commit.files)
 
 
 def _where(table: InputTable, row: dict[str, Any]) -> str:
@@ -65,7 +71,8 @@ def _extent(table: InputTable, rows: pl.DataFrame) -> str:
 def _table_changes(table: InputTable, before: Catalog, after: Catalog) -> list[str]:
     """Nothing, if the table is as it was."""
     query = f"SELECT * FROM internal.{table.name}_newest ORDER BY {', '.join(table.key)}"
-    old, new = before.frame(query), after.frame(query)
+    new = after.frame(query)
+    old = before.frame(query) if _has(before, table) else new.clear()
     added = new.join(old, table.key, "anti", nulls_equal=True, maintain_order="left")
     removed = old.join(new, table.key, "anti", nulls_equal=True, maintain_order="left")
     both = new.join(old, table.key, suffix="_before", nulls_equal=True, maintain_order="left")
@@ -101,9 +108,11 @@ def all_changes(tables: Collection[str], before: Catalog, after: Catalog) -> lis
 
 
 def hidden_years(after: Catalog, groups: list[str]) -> Iterator[str]:
-    for group in after.rows("SELECT * FROM stock_groups WHERE stock_group IN ? ORDER BY 1", [groups]):
+    for group in after.rows(
+        "SELECT * FROM stock_groups WHERE stock_group IN ? AND first_year > 0 ORDER BY 1", [groups]
+    ):
         hidden = []
-        for table in (table for table in LOADED_TABLES.values() if table.year):
+        for table in (table for table in LOADED_TABLES.values() if table.year and _has(after, table)):
             query = f"SELECT count(*) FROM internal.{table.name}_newest WHERE stock_group = ? AND {table.year} < ?"
             if rows := after.column(query, [group["stock_group"], group["first_year"]])[0]:
                 hidden.append(f"{rows:,} of {table.name}")
@@ -117,7 +126,9 @@ def hidden_years(after: Catalog, groups: list[str]) -> Iterator[str]:
 def new_flags(before: Catalog, after: Catalog) -> Iterator[str]:
     query = "SELECT * FROM data_flags ORDER BY flag, stock_group, stock_id, year, column_name"
     same = ["stock_group", "stock_id", "table_name", "column_name", "year", "value", "flag"]
-    if (flags := after.frame(query)).height:
+    if not any(_has(after, table) for table in (*COUNTS_OF_FISH, COVARIATES)):
+        return
+    if (flags := after.frame(query)).height and before.commits:
         flags = flags.join(before.frame(query), same, "anti", nulls_equal=True, maintain_order="left")
     for (flag,), rows in flags.group_by("flag", maintain_order=True):
         for row in rows.head(FLAGS_SHOWN).iter_rows(named=True):

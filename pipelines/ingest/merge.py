@@ -10,6 +10,7 @@ from runcast.pipelines.ingest.sheet import ROW
 from runcast.schemas.errors import RuncastError
 from runcast.schemas.inputs import IMPLIED, SOURCE_COLUMNS, STOCK_GROUPS, STOCKS
 from runcast.schemas.table import InputTable
+from runcast.store.flag_views import COUNTS_OF_FISH
 from runcast.store.frames import conform
 from runcast.store.input_views import LOADED_TABLES
 
@@ -89,7 +90,7 @@ def with_groups_and_stocks(
         given = _once(STOCK_GROUPS, pl.concat([tables.get(STOCK_GROUPS.name, chosen.clear()), chosen]))
         tables = {**tables, STOCK_GROUPS.name: given}
     # A unit or a threshold may name a stock that has no data, which does not make it one of the group.
-    counted = [tables[name] for name in ("returns", "smolts", "tag_survival", "forecasts_of_record") if name in tables]
+    counted = [tables[table.name] for table in COUNTS_OF_FISH if table.name in tables]
     bare = {STOCK_GROUPS: [groups], STOCKS: [frame.select(STOCKS.key) for frame in counted]}
     for table, frames in bare.items():
         frames += [reading.implied[table.name] for reading in readings if table.name in reading.implied]
