@@ -50,7 +50,8 @@ def _write(catalog: Catalog, tables: list[Table], path: Path) -> None:
     with catalog.cursor(table.name for table in tables) as cursor:
         cursor.execute(f"ATTACH {literal(str(path))} AS file (STORAGE_VERSION '{STORAGE_VERSION}')")
         try:
-            cursor.execute(";".join(each for table in (ABOUT, *tables) for each in _declaration(table)))
+            declarations = ";".join(each for table in (ABOUT, *tables) for each in _declaration(table))
+            cursor.execute(f"BEGIN; {declarations}; COMMIT")
             cursor.execute("INSERT INTO file.snapshot VALUES (?, ?, ?, ?)", about)
             for table in tables:
                 cursor.execute(f"INSERT INTO file.{table.name} SELECT {names(table.columns)} FROM {table.name}")

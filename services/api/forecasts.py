@@ -13,16 +13,14 @@ from runcast.services.api.queries import ForecastQuery, ProbabilityQuery, Thresh
 from runcast.services.api.reader import Reader
 from runcast.services.api.runs import with_provenance
 from runcast.services.api.thresholds import THRESHOLDS, with_thresholds
-from runcast.store.result_views import LEVEL_LIST
 from runcast.store.scope import Scope
 
 PROVENANCE = f"""
     SELECT run_id, fit_id, {", ".join(Provenance.model_fields)} FROM ({with_provenance("internal.shown_fits")})"""
 NOTES = "SELECT run_id, fit_id, stock_id, list(note ORDER BY note) AS notes FROM internal.shown_notes GROUP BY ALL"
 FORECASTS = f"""
-    SELECT f.* EXCLUDE (quantiles), p.* EXCLUDE (run_id, fit_id), s.name AS stock_name,
-           coalesce(weights, []) AS weights, coalesce(of_fit.notes, []) || coalesce(of_stock.notes, []) AS notes,
-           coalesce([{{'level': ({LEVEL_LIST})[i], 'value': x}} FOR x, i IN quantiles], []) AS quantiles
+    SELECT f.*, p.* EXCLUDE (run_id, fit_id), s.name AS stock_name,
+           coalesce(weights, []) AS weights, coalesce(of_fit.notes, []) || coalesce(of_stock.notes, []) AS notes
     FROM internal.forecasts AS f
     JOIN ({PROVENANCE}) AS p USING (run_id, fit_id)
     LEFT JOIN (

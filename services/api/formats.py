@@ -33,12 +33,21 @@ def json_bytes(body: type[BaseModel], content: dict[str, Any]) -> bytes:
     return body.model_validate(content).model_dump_json().encode()
 
 
+def _items(rows: pl.DataFrame) -> list[dict[str, Any]]:
+    """Each quantile with its level. The tables in memory hold the values alone, to save room."""
+    items = rows.to_dicts()
+    for item in items if "quantiles" in rows.columns else ():
+        pairs = zip(LEVELS, item["quantiles"], strict=True) if item["quantiles"] else ()
+        item["quantiles"] = [{"level": level, "value": value} for level, value in pairs]
+    return items
+
+
 def _flat(rows: pl.DataFrame) -> pl.DataFrame:
     """A column for each quantile, in the place of their list."""
     columns: list[pl.Expr] = []
     for name in rows.columns:
         if name == "quantiles":
-            levels = (pl.col(name).list.get(i, null_on_oob=True).struct.field("value") for i in range(len(LEVELS)))
+            levels = (pl.col(name).list.get(i, null_on_oob=True) for i in range(len(LEVELS)))
             columns += map(pl.Expr.alias, levels, QUANTILE_COLUMNS)
         else:
             columns.append(pl.col(name))
@@ -55,7 +64,7 @@ def _csv(rows: pl.DataFrame) -> bytes:
 def page_bytes(item: type[Body], rows: pl.DataFrame, format: str | None, following: str | None) -> bytes:
     rows = rows.select(list(item.model_fields))
     if format == "json":
-        return json_bytes(page_of(item), {"data": rows.to_dicts(), "next": following})
+        return json_bytes(page_of(item), {"data": _items(rows), "next": following})
     if format == "csv":
         return _csv(_flat(rows))
     return parquet(_flat(rows).with_columns(pl.selectors.datetime().dt.replace_time_zone("UTC")))

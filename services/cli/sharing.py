@@ -55,6 +55,14 @@ def _unrounded(column: pl.Series, format: Format) -> pl.Series:
     return column.cast(pl.String) if format == "table" and column.dtype.is_float() else column
 
 
+def _piped_text() -> str:
+    """Windows would read a code page, and a stock's accented name would then match nothing."""
+    try:
+        return sys.stdin.buffer.read().decode("utf-8-sig")
+    except UnicodeDecodeError:
+        raise RuncastError("The query on standard input is not UTF-8 text. Save it as UTF-8.") from None
+
+
 def sql(
     query: Annotated[
         str | None,
@@ -75,7 +83,7 @@ def sql(
         print_table(pl.DataFrame({"view": list(PUBLIC_VIEWS), "description": descriptions}), format)
         return
     catalog = Catalog(open_store(read_settings(store=store)), Scope(as_of=as_of))
-    answer = run_sql(catalog, sys.stdin.read().removeprefix("\ufeff") if query == "-" else query)
+    answer = run_sql(catalog, _piped_text() if query == "-" else query)
     if not catalog.commits:
         warn(_nothing_in(catalog))
     if answer.width:

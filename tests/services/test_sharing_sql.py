@@ -50,8 +50,9 @@ def test_odd_columns_and_text_survive(cli, store):
 
 
 def test_as_of_and_standard_input(cli, example, monkeypatch):
-    for day, count in (("2020-01-01", "45"), ("2019-12-31", "0")):
-        monkeypatch.setattr("sys.stdin", io.StringIO("CREATE TEMP TABLE t AS FROM returns; SELECT count(*) FROM t;"))
+    script = f"CREATE TEMP TABLE t AS FROM stocks WHERE name = '{ODD_NAME}'; SELECT count(*) FROM t;"
+    for day, count in (("2020-01-01", "1"), ("2019-12-31", "0")):
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(script.encode("utf-8-sig")), "cp1252"))
         finished = cli("sql", "-", "--as-of", day, "--store", example.folder)
         assert finished.out.split()[-1] == count
     assert "holds nothing as of 2019-12-31" in finished.err

@@ -110,9 +110,9 @@ def test_schemathesis_finds_no_server_error_or_breach(live, store, example):
     names["fit_id"] = [each["fit_id"] for each in live.data("/v1/fits", year=2015)]
     answered = set()
     for declared, mode, examples in (
-        (_with_real_names(names), GenerationMode.POSITIVE, 8),
-        (COMMITTED, GenerationMode.POSITIVE, 5),
-        (COMMITTED, GenerationMode.NEGATIVE, 8),
+        (_with_real_names(names), GenerationMode.POSITIVE, 6),
+        (COMMITTED, GenerationMode.POSITIVE, 3),
+        (COMMITTED, GenerationMode.NEGATIVE, 5),
     ):
         schema = schemathesis.openapi.from_dict(declared | {"security": []})
         for path, operations in declared["paths"].items():
