@@ -4,8 +4,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.coho import LAGS, TABLE, YEARS, backtest, convergence, loaded, scores
-from benchmarks.targets import REFERENCE_DATA, Figure, at_most, between
+from benchmarks.coho import LAGS, TABLE, backtest, convergence, loaded, scores
+from benchmarks.targets import REFERENCE_DATA, Figure, at_most, between, reported
 from runcast.pipelines.comparison import differences
 from runcast.store.catalog import Catalog
 
@@ -26,21 +26,19 @@ TARGET = {1: 0.432, 2: 0.445, 3: 0.457}
 STRETCH = {1: 0.420, 2: 0.435, 3: 0.445}
 SECOND_CHECK = range(2003, 2009)
 # With no covariates a fold is just what it would be if none were loaded, and this way one store's cache serves both.
-NO_OCEAN = """
-[models.pooled_no_ocean]
-base = "pooled"
-covariates = []
-
-[models.ensemble_no_ocean]
-base = "ensemble"
-members = ["pooled_no_ocean", "stipm"]
+VARIANTS = """
+[models]
+pooled_no_ocean = { base = "pooled", covariates = [] }
+pooled_brood_no_ocean = { base = "pooled_brood", covariates = [] }
+ensemble_no_ocean = { base = "ensemble", members = ["pooled_no_ocean", "pooled_brood_no_ocean"] }
+ensemble_with_stipm = { base = "ensemble", members = ["pooled", "pooled_brood", "stipm"] }
 """
-MODELS = ("ensemble", "ensemble_no_ocean", "pooled", "pooled_no_ocean", "stipm", "ar1")
+MODELS = ("ensemble", "pooled", "pooled_brood", "ar1")
 
 
-def _every_model(run: Catalog, span: str) -> Iterator[Figure]:
+def _every_model(run: Catalog, span: str, models: tuple[str, ...]) -> Iterator[Figure]:
     found = scores(run)
-    for model in MODELS:
+    for model in models:
         cells = (
             [found[model, lag, metric] for metric in ("wis_log5", "interval_coverage_50", "interval_coverage_95")]
             for lag in LAGS
@@ -56,8 +54,11 @@ def figures() -> Iterator[Figure]:
     settings = loaded([TABLE, *OCEAN])
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder) / "variants.toml"
-        config.write_text(NO_OCEAN)
-        main, second = (backtest(settings, MODELS, years, config=config) for years in (YEARS, SECOND_CHECK))
+        config.write_text(VARIANTS)
+        main = backtest(settings, (*MODELS, "ensemble_no_ocean"), config=config)
+        second = backtest(settings, MODELS, SECOND_CHECK)
+        # At lag 1 these stipm fits are the review's, and so are cached.
+        with_stipm = backtest(settings, ["ensemble_with_stipm"], lags=[1], config=config)
 
     found = scores(main)
     for lag in LAGS:
@@ -67,7 +68,10 @@ def figures() -> Iterator[Figure]:
         yield between(f"lag {lag}: % in the 95% interval", 100 * found["ensemble", lag, "interval_coverage_95"], 92, 98)
         plain = found["ensemble_no_ocean", lag, "wis_log5"]
         yield at_most(f"lag {lag}: wis_log5 with no covariates", plain, BEST_PUBLISHED[lag], ".4f")
-    yield from _every_model(main, "2009-2019")
-    yield from _every_model(second, "2003-2008")
-    for model in ("pooled", "stipm"):
+    yield from _every_model(main, "2009-2019", (*MODELS, "ensemble_no_ocean"))
+    yield from _every_model(second, "2003-2008", MODELS)
+    yield reported(
+        "lag 1: wis_log5 with `stipm` as a third member", scores(with_stipm)["ensemble_with_stipm", 1, "wis_log5"]
+    )
+    for model in ("pooled", "pooled_brood"):
         yield from convergence(main, model)

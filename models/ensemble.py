@@ -99,6 +99,6 @@ ENSEMBLE = Combiner(
     "ensemble",
     "The recommended forecast: an average of the models that the group's data can serve",
     ("returns",),
-    Settings(members=("pooled", "stipm")),
+    Settings(members=("pooled", "pooled_brood")),
     combine,
 )

@@ -7,7 +7,7 @@ import polars as pl
 from pydantic import Field, PositiveFloat
 from scipy.special import stdtrit
 
-from runcast.models.base import Array, Engine, Fold, Forecast, Model, Quantity, Result
+from runcast.models.base import Array, Engine, Fold, Forecast, Model, Quantity, Result, TooLittleDataError
 from runcast.models.diagnostics import discrepancy_check
 from runcast.models.sampling import LOG_FORECAST, Draws, sample
 from runcast.models.series import (
@@ -26,6 +26,7 @@ LEAST_YEARS = 3
 STOCKS_PER_PATTERN = 6
 # Fish drawn from a whole Student-t on the log scale have no mean, so this share of each tail is cut off.
 CUT_TAIL = 0.0005
+FREAK_COUNT = 2  # log units from a stock's mean, beyond which a count says no more
 SHARED = ("mu_level", "sd_level", "mu_persistence", "mu_gain", "mu_spread", "tail_df", "year_persistence")
 BY_STOCK = ("level", "persistence", "gain", "spread")
 
@@ -48,6 +49,7 @@ class Priors(Strict):
     between: PositiveFloat = Field(0.5, description="Scale of the half-normal prior on those three's sds over stocks")
     year: PositiveFloat = Field(0.4, description="Scale of the half-normal prior on the year effects' sds")
     slope: PositiveFloat = Field(0.1, description="Sd of the prior on each covariate's mean slope")
+    brood: MeanAndSd = Field((0.25, 0.25), description="Of the slopes on log parents and log smolts, in pooled_brood")
 
 
 class Settings(CovariateSettings):
@@ -56,6 +58,27 @@ class Settings(CovariateSettings):
     region_km: PositiveFloat = Field(100, description="The distance over which stocks share a regional effect")
     priors: Priors = Priors()
     sampler: Sampler = Sampler(draws=500, max_depth=6)
+
+
+class BroodSettings(Settings):
+    age: int = Field(3, ge=1, le=10, description="Years from the parents' spawning to the return")
+    years_at_sea: int = Field(1, ge=1, le=10, description="Years from ocean entry to the return")
+
+
+def brood_counts(fold: Fold, settings: Settings, stock_ids: list[str], years: range) -> dict[str, Array]:
+    """For each run, log counts of its parents and its smolts about the stock's mean. A gap stands at that mean."""
+    if not isinstance(settings, BroodSettings):
+        return {}
+    found = {}
+    for table, column, before in (("returns", "escapement", settings.age), ("smolts", "smolts", settings.years_at_sea)):
+        counts = log_fish(grid(fold.tables[table], column, stock_ids, range(years.start - before, years.stop - before)))
+        masked = np.ma.masked_invalid(counts)
+        if masked.count():
+            departure = (masked - masked.mean(axis=1, keepdims=True)).filled(0)
+            found[column] = np.clip(departure, -FREAK_COUNT, FREAK_COUNT)
+    if not found:
+        raise TooLittleDataError("it needs escapement or smolts")
+    return found
 
 
 def year_patterns(stocks: pl.DataFrame, settings: Settings) -> Array:
@@ -93,6 +116,7 @@ def _start(data: dict[str, Any], priors: Priors, rng: np.random.Generator) -> di
         "mu_spread": priors.spread[0],
         "year_persistence": 0,
         "z_year": np.zeros((k, data["T"])),
+        "brood_slope": np.full(data["B"], priors.brood[0]),
         "z_mean_slope": np.zeros(p),
         "z_slope": np.zeros((n, p)),
     } | dict.fromkeys(("level_offset", "z_persistence", "z_gain", "z_spread"), np.zeros(n))
@@ -113,6 +137,8 @@ def fit(fold: Fold, settings: Settings, engine: Engine, rng: np.random.Generator
     patterns = year_patterns(
         pl.DataFrame({"stock_id": stock_ids}).join(places, "stock_id", "left", maintain_order="left"), settings
     )
+    brood = brood_counts(fold, settings, stock_ids, range(years.start, fold.return_year + 1))
+    counts = np.array(list(brood.values())).reshape(len(brood), len(stock_ids), fold.return_year + 1 - years.start)
     data: dict[str, Any] = {
         "N": len(stock_ids),
         "T": len(years),
@@ -122,15 +148,18 @@ def fit(fold: Fold, settings: Settings, engine: Engine, rng: np.random.Generator
         "patterns": patterns,
         "P": len(fold.covariates),
         "covariates": covariate_grid(fold, years),
+        "B": len(brood),
+        "brood": counts[..., : len(years)].T.reshape(y.size, len(brood)),
     } | {f"prior_{name}": value for name, value in settings.priors}
     ahead = covariate_grid(fold, range(years.stop, fold.return_year + 1))
 
     def finish(draws: Draws) -> Draws:
         draws.setdefault("slope", np.empty((*draws["level"].shape, 0)))
-        kept = [*SHARED, *BY_STOCK, "sd_year", "year_effect", "expected", "slope", *["mean_slope"] * data["P"]]
-        return {name: draws[name] for name in kept} | {
-            LOG_FORECAST: carry_forward(draws, patterns, ahead, rng)[..., -1]
-        }
+        for name in ("mean_slope", "brood_slope"):
+            draws.setdefault(name, np.empty((*draws["tail_df"].shape, 0)))
+        forecast = carry_forward(draws, patterns, ahead, rng)[..., -1] + draws["brood_slope"] @ counts[..., -1]
+        kept = (*SHARED, *BY_STOCK, "sd_year", "year_effect", "expected", "slope", "mean_slope", "brood_slope")
+        return {name: draws[name] for name in kept} | {LOG_FORECAST: forecast}
 
     run = engine.load("pooled", data)
     draws, diagnostics = sample(run, lambda: _start(data, settings.priors, rng), finish, settings.sampler, rng)
@@ -140,6 +169,7 @@ def fit(fold: Fold, settings: Settings, engine: Engine, rng: np.random.Generator
     posterior = [
         *(Quantity(name, draws[name]) for name in SHARED),
         *(Quantity(name, draws[name], stock_ids) for name in BY_STOCK),
+        *(Quantity(f"slope_{name}", draws["brood_slope"][..., i]) for i, name in enumerate(brood)),
         Quantity("sd_year", draws["sd_year"][..., 0]),
         Quantity("year_effect", draws["year_effect"][..., 0, :], years=years),
         Quantity("run_size_expected", np.exp(draws["expected"]), stock_ids, years, sampled=False),
@@ -161,6 +191,14 @@ POOLED = Model(
     "All stocks' run sizes together, with shared year effects, heavy tails and any ocean indices that are loaded",
     ("stocks", "returns"),
     Settings(),
+    fit,
+    "pooled",
+)
+POOLED_BROOD = Model(
+    "pooled_brood",
+    "pooled, told also how many parents and smolts each run had",
+    ("stocks", "returns", "smolts"),
+    BroodSettings(),
     fit,
     "pooled",
 )

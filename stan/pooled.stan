@@ -12,11 +12,14 @@ data {
   matrix[N, K] patterns;                // of the year effects: the whole group, then regional contrasts
   int<lower=0> P;
   matrix[P, T] covariates;              // standardised
+  int<lower=0> B;
+  matrix[N * T, B] brood;               // earlier counts of each run's own brood, stock by stock within each year
 
   vector[2] prior_level;  vector[2] prior_persistence;  vector[2] prior_gain;  vector[2] prior_spread;  // mean, sd
   real<lower=0> prior_between;          // scale of the sds between stocks
   real<lower=0> prior_year;             // scale of the year effects' sds
   real<lower=0> prior_slope;
+  vector[2] prior_brood;
 }
 transformed data {
   vector[N] average = ((seen .* y) * rep_vector(1, T)) ./ (seen * rep_vector(1, T));
@@ -31,6 +34,7 @@ parameters {
   real<lower=-1, upper=1> year_persistence;
   matrix[K, T] z_year;
   vector[P] z_mean_slope;  real<lower=0> sd_slope;  matrix[N, P] z_slope;
+  vector[B] brood_slope;
 }
 transformed parameters {
   vector[N] level = average + level_offset;
@@ -51,6 +55,7 @@ transformed parameters {
       slope = rep_matrix(mean_slope', N) + sd_slope * z_slope;
       expected += slope * covariates;
     }
+    if (B > 0) expected += to_matrix(brood * brood_slope, N, T);
     drift = follow_errors(y - expected, seen, persistence, gain, spread, tail_df);
     expected += drift[:, 1:T];
   }
@@ -69,5 +74,6 @@ model {
   sd_slope ~ normal(0, prior_slope / 2);
   target += -0.5 * (dot_self(z_persistence) + dot_self(z_gain) + dot_self(z_spread) + dot_self(to_vector(z_year)));
   if (P > 0) target += -0.5 * (dot_self(z_mean_slope) + dot_self(to_vector(z_slope)));
+  if (B > 0) brood_slope ~ normal(prior_brood[1], prior_brood[2]);
   target += student_log_density(y - expected, seen, spread, tail_df);
 }

@@ -29,7 +29,7 @@ GROUP = "simulated-coast"
 STOCKS, YEARS, SEED = 6, range(2006, 2026), 1
 BACKTEST_YEARS = 2
 RECOMMENDED = ("ensemble",)
-RIVALS = ("trailing_mean", "random_walk", "ar1", "ma1")
+RIVALS = ("trailing_mean", "random_walk", "ar1", "ma1", "stipm")
 
 
 def write_simulated_files(folder: Path) -> None:
