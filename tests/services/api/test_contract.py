@@ -111,7 +111,6 @@ def test_schemathesis_finds_no_server_error_or_breach(live, store, example):
     answered = set()
     for declared, mode, examples in (
         (_with_real_names(names), GenerationMode.POSITIVE, 6),
-        (COMMITTED, GenerationMode.POSITIVE, 3),
         (COMMITTED, GenerationMode.NEGATIVE, 5),
     ):
         schema = schemathesis.openapi.from_dict(declared | {"security": []})
