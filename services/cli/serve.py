@@ -1,11 +1,11 @@
 """`runcast serve`."""
 
+import gc
 from typing import Annotated
 
 from cyclopts import Parameter, validators
 
 from runcast.schemas.settings import read_settings
-from runcast.services.api.server import run_server
 from runcast.services.cli.flags import StoreFlag
 
 
@@ -26,4 +26,10 @@ def serve(
 ) -> None:
     """Serve the HTTP API until Ctrl-C. New runs appear with no restart."""
     settings = read_settings(store=store)
-    run_server(settings, host, port, refresh or (2 if settings.store.startswith("s3:") else 0.2))
+    gc.disable()  # until the server has loaded: collecting would add a tenth to its start
+    try:
+        from runcast.services.api.server import run_server
+
+        run_server(settings, host, port, refresh or (2 if settings.store.startswith("s3:") else 0.2))
+    finally:
+        gc.enable()
