@@ -24,7 +24,6 @@ RUN pip install --no-cache-dir --no-deps /source && pip uninstall --yes pip setu
 
 FROM base AS api
 COPY --from=api-build /opt/venv /opt/venv
-ENV RUNCAST_FETCH_AHEAD=true
 USER 10001
 EXPOSE 8000
 CMD ["runcast", "serve", "--host", "0.0.0.0", "--port", "8000"]

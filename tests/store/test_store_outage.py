@@ -26,7 +26,6 @@ def test_the_api_outlasts_an_outage_and_the_cloud_roles_allow_every_request(cli,
     bucket.requests.clear()
 
     monkeypatch.setenv("RUNCAST_CACHE", str(tmp_path / "the API's own cache"))
-    monkeypatch.setenv("RUNCAST_FETCH_AHEAD", "true")
     monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
