@@ -28,7 +28,7 @@ demo: .venv/product ## Ingest, backtest and forecast a simulated coast, or the f
 	$(BIN)/runcast demo $(if $(DATA),--data "$(DATA)")
 
 test: .venv/tools ## Run the tests
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --durations 15
 
 lint: .venv/tools build/tree ## Run ruff, strict mypy and import-linter
 	$(BIN)/ruff check .
@@ -41,6 +41,10 @@ validate: .venv/tools ## Repeat the published evaluations on real data (hours); 
 
 bench: .venv/tools ## Measure speed and memory against their targets; ONLY=name picks one
 	$(BIN)/python -m benchmarks bench $(ONLY)
+
+docs: .venv/tools ## Write the data dictionary and the OpenAPI document from the declarations
+	$(BIN)/python -m benchmarks.dictionary
+	$(BIN)/python -m runcast.services.api.openapi schemas/openapi.json
 
 pins: ## Write constraints.txt afresh (needs uv)
 	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate -q -o constraints.txt

@@ -107,10 +107,12 @@ def _files(store: Store, run: Run, fits: list[Fit]) -> list[StoredFile]:
 
 
 def _repeated(store: Store, run: Run, fits: list[Fit]) -> str | None:
-    """An earlier run of the same request whose fits are these, and are still the newest."""
+    """An earlier run of the same request whose fits are these, and whose forecasts still stand."""
     catalog = Catalog(store, Scope(group=run.stock_group))
     ours = {_fit_id(run.stock_group, fit) for fit in fits}
-    if run.as_of is None and not ours <= set(catalog.column("SELECT fit_id FROM internal.latest_fits")):
+    # By their figures, since a backtest and a forecast of one fold give the same draws under two fit_ids.
+    medians = {(fit.model.name, each.stock_id, each.median) for fit in fits for each in fit.record.forecasts}
+    if run.as_of is None and not medians <= set(catalog.frame("SELECT model, stock_id, median FROM forecasts").rows()):
         return None
     same = {"run_kind", "stock_group", "as_of", "settings", "runcast_version"}
     for commit in reversed(catalog.commits):

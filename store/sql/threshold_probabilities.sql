@@ -6,15 +6,17 @@ WITH members AS (
     LEFT JOIN management_units AS u ON (u.stock_group, u.unit) = (t.stock_group, t.unit)
 ),
 parts AS (
-    SELECT m.*, run_id, fit_id, model, return_year, lag, horizon,
-           generate_subscripts(coalesce(draws, [NULL]), 1) AS draw, unnest(coalesce(draws, [NULL])) AS fish
+    -- Draws stay in their lists. A row for each would take gigabytes over a long backtest.
+    SELECT run_id, fit_id, m.stock_group, m.stock_id, model, return_year, lag, horizon, unit, name, threshold,
+           CASE WHEN count(draws) = any_value(members) THEN list(draws) END AS draws_by_stock
     FROM members AS m
     JOIN internal.forecasts_with_draws AS f ON (f.stock_group, f.stock_id) = (m.stock_group, m.member)
     WHERE f.age IS NULL
+    GROUP BY ALL
 ),
 sums AS (
-    SELECT run_id, fit_id, stock_group, stock_id, model, return_year, lag, horizon, unit, name, threshold, draw,
-           CASE WHEN count(fish) = any_value(members) THEN sum(fish) END AS total
-    FROM parts GROUP BY ALL
+    SELECT * EXCLUDE (draws_by_stock),
+           list_reduce(draws_by_stock, lambda total, more: [x[1] + x[2] FOR x IN list_zip(total, more)]) AS totals
+    FROM parts
 )
-SELECT * EXCLUDE (draw, total), avg((total < threshold)::INTEGER) AS probability_below FROM sums GROUP BY ALL
+SELECT * EXCLUDE (totals), list_avg([(x < threshold)::INTEGER FOR x IN totals]) AS probability_below FROM sums

@@ -9,6 +9,9 @@ import psutil
 import pytest
 
 from runcast import sql
+from runcast.pipelines.plan import RunRequest
+from runcast.pipelines.runs import execute
+from runcast.schemas.settings import Settings
 from tests.coast import GROUP, small_coast, store_of
 from tests.pipelines.trial_models import Trial
 from tests.processes import alive, copy_of_package, finished, python, until
@@ -150,6 +153,16 @@ def test_an_ensemble_runs_its_earlier_folds_unseen_and_survives_a_failed_member(
     assert set(sql("SELECT return_year FROM fits")["return_year"]) == {2012, 2013, 2014}
     assert sql("SELECT DISTINCT member, weight FROM ensemble_weights WHERE return_year = 2014").rows() == [("ar1", 1)]
     assert "moody is left out for 2014" in sql("SELECT note FROM fit_notes WHERE model = 'blend'").item()
+
+
+def test_a_job_that_backtests_and_forecasts_one_fold_is_not_repeated(coast):
+    def committed(kind, seed=0):
+        asked = RunRequest(kind=kind, group=GROUP, years=[2014], models=["ar1"], seed=seed, workers=1, skip_repeat=True)
+        return execute(coast, asked, Settings()).committed
+
+    assert [committed(kind) for kind in ("backtest", "forecast") * 2] == [True, True, False, False]
+    assert committed("backtest", seed=1)
+    assert committed("backtest")
 
 
 def test_scores_say_when_one_name_has_stood_for_two_variants(coast, cli, tmp_path):
