@@ -1,4 +1,4 @@
-"""The cost of the review's 33 folds, as each fit recorded it when it was made."""
+"""The cost of the review's 33 `stipm` folds, as each fit recorded it when it was made."""
 
 import subprocess
 import sys
@@ -34,8 +34,6 @@ def figures() -> Iterator[Figure]:
     yield at_most(
         "33 `stipm` folds: most memory in a fitting process, MB", stipm["memory_mb"].to_numpy().max(), 1500, ",.0f"
     )
-    others = fits.filter(fits["model"].is_in(["ar1", "random_walk", "ma1"]))
-    yield at_most(f"{len(others)} time-series fits: CPU minutes", others["cpu_seconds"].to_numpy().sum() / 60, 5)
 
     again = ("--store", settings.store, "--models", ",".join(MODELS), "--years", "2009:2019", "--lags", "1,2,3")
     yield at_most(f"all {len(fits)} fits again, cached: seconds", median(wall_seconds(*again) for _ in range(3)), 5)

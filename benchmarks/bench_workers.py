@@ -1,21 +1,25 @@
-"""Two workers against one, on 66 fresh time-series fits. It needs two idle cores."""
+"""The 99 time-series fits, made afresh on one worker and on two. It needs two idle cores."""
 
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import runcast
 from benchmarks.bench_fits import wall_seconds
 from benchmarks.coho import loaded
-from benchmarks.targets import Figure, at_least, reported
+from benchmarks.targets import Figure, at_least, at_most, reported
+
+FITS = ("--models", "ar1,random_walk,ma1", "--years", "2009:2019", "--lags", "1,2,3")
 
 
 def figures() -> Iterator[Figure]:
     seconds = {}
     for workers in (1, 2):
         with tempfile.TemporaryDirectory() as folder:
-            fits = ("--models", "ar1,random_walk,ma1", "--years", "2009:2019", "--lags", "1,2")
             seconds[workers] = wall_seconds(
-                "--store", loaded(folder=Path(folder)).store, *fits, "--workers", str(workers)
+                "--store", loaded(folder=Path(folder)).store, *FITS, "--workers", str(workers)
             )
+            minutes = runcast.sql("SELECT sum(cpu_seconds) / 60 FROM fits", store=folder).item()
         yield reported(f"--workers {workers}: seconds", seconds[workers])
+        yield at_most(f"--workers {workers}: CPU minutes in fits", minutes, 5)
     yield at_least("speed-up", seconds[1] / seconds[2], 1.8)
