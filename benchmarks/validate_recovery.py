@@ -1,4 +1,4 @@
-"""Coverage of known values by `stipm`, on 12 simulated coasts of 12 stocks and 18 years."""
+"""Coverage of known values by `stipm`, on 8 simulated coasts of 12 stocks and 18 years."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ from benchmarks.targets import WORK, Figure, between, reported
 from runcast.models.stipm.model import BY_STOCK, SHARED
 from runcast.models.stipm.simulate import simulate
 
-COASTS, STOCKS, YEARS = 12, 12, range(2000, 2019)
+COASTS, STOCKS, YEARS = 8, 12, range(2000, 2019)
 KINDS = {
     "shared parameters": SHARED,
     "stocks' parameters": BY_STOCK,

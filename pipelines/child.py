@@ -20,7 +20,7 @@ import psutil
 from runcast.schemas.errors import RuncastError
 
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
-POLL_SECONDS = 0.2
+POLL_SECONDS = 1  # between looks at memory, the time limit and cancellation
 IMPORT_SECONDS = 300  # allowed for starting up, before a call's own time limit begins
 BEGUN, WORKING = "begun", "working"
 TRIES = 3  # for a child that dies, as when the system is short of memory

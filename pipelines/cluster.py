@@ -21,6 +21,15 @@ from runcast.schemas.errors import RuncastError
 from runcast.schemas.settings import Settings
 
 LOOPBACK = "127.0.0.1"
+# Dask's watch on itself feeds a dashboard that is off, and would take its time from the fits.
+LOCAL_DASK = {
+    "distributed.admin.large-graph-warning-threshold": "1GB",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "60s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.scheduler.work-stealing-interval": "1s",
+    "distributed.worker.profile.enabled": False,
+}
 
 
 def task(call: bytes, timeout: float) -> Reply:
@@ -48,8 +57,7 @@ def _local(workers: int) -> Iterator[Client]:
     """Workers are threads, since each fit has a process of its own. Throwaway TLS keeps other users out."""
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="runcast-", ignore_cleanup_errors=True))
-        quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.large-graph-warning-threshold": "1GB"}
-        stack.enter_context(dask.config.set({"temporary-directory": folder, **quiet}))
+        stack.enter_context(dask.config.set({"temporary-directory": folder, **LOCAL_DASK}))
         stack.callback(stop_idle_children)
         cluster = LocalCluster(
             n_workers=workers,
