@@ -85,17 +85,21 @@ class Child:
         started, memory = time.monotonic() + IMPORT_SECONDS, 0
         with contextlib.suppress(OSError):
             _send(self.requests, call)
-        while not cancelled() and time.monotonic() - started < timeout:
+        while not cancelled() and (left := started + timeout - time.monotonic()) > 0:
             try:
-                message = self.replies.get(timeout=POLL_SECONDS)
+                message = self.replies.get(timeout=min(POLL_SECONDS, left))
             except queue.Empty:
                 message = WORKING
-            with contextlib.suppress(psutil.Error):
-                memory = max(memory, sum(process.memory_info().rss for process in _family(self.process.pid)))
             if message == BEGUN:
                 started = time.monotonic()
-            elif message != WORKING:
-                return message and Reply(**message, memory_mb=memory / 1e6, seconds=max(time.monotonic() - started, 0))
+                continue
+            with contextlib.suppress(psutil.Error):
+                memory = max(memory, sum(process.memory_info().rss for process in _family(self.process.pid)))
+            if message == WORKING:
+                continue
+            if message and message.get("seconds", 0) > timeout:  # by its own clock, however late this thread looked
+                break
+            return message and Reply(**message, memory_mb=memory / 1e6)
         return Reply(failure=f"stopped at the time limit of {timeout:g} s (RUNCAST_FIT_TIMEOUT)", seconds=timeout)
 
     def stop(self) -> None:
@@ -143,7 +147,8 @@ def serve() -> None:
         try:
             function = pickle.loads(call)
             _send(replies, BEGUN)
-            _send(replies, {"value": pickle.dumps(function())})
+            started = time.monotonic()
+            _send(replies, {"value": pickle.dumps(function()), "seconds": time.monotonic() - started})
         except RuncastError as error:
             _send(replies, {"failure": str(error), "fatal": True})
         except Exception as error:
