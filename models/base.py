@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from runcast.schemas.model_settings import ModelSettings
+from runcast.schemas.model_settings import ModelSettings, Strict
+from runcast.schemas.table import Table
 
 Array = NDArray[np.float64]
 
@@ -69,6 +70,7 @@ class Result:
     diagnostics: Diagnostics | None = None
     skipped: dict[str, str] = field(default_factory=dict)  # stock_id -> reason
     notes: list[tuple[str | None, str]] = field(default_factory=list)  # stock_id, text
+    tables: Mapping[Table, pl.DataFrame] = field(default_factory=dict)  # of those in schemas/analyses.py
 
 
 @dataclass(frozen=True)
@@ -112,3 +114,18 @@ class Model:
     settings: ModelSettings
     fit: Callable[[Fold, Any, Engine, np.random.Generator], Result]
     program: str | None = None  # its Stan program, if any
+    # Unless it is asked for by name, it runs only for a group with rows in every table of one of these sets.
+    needs: tuple[frozenset[str], ...] = ()
+
+
+Tables = Mapping[str, pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A calculation that forecasts no run size, and so has no fold. `fit` is a pure function of its arguments."""
+
+    name: str
+    settings: Strict
+    fit: Callable[[Tables, Any, Engine, np.random.Generator], Result]
+    program: str | None = None

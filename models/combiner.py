@@ -37,3 +37,4 @@ class Combiner:
     settings: CombinerSettings
     fit: Callable[[Fold, Any, MemberForecasts, np.random.Generator], Combination]
     program: None = None
+    needs: tuple[frozenset[str], ...] = ()

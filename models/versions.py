@@ -7,7 +7,7 @@ from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from runcast.models.base import Model
+from runcast.models.base import Analysis, Model
 from runcast.models.combiner import Combiner
 from runcast.models.engines.programs import program_text
 
@@ -42,7 +42,7 @@ def _imports(module: str) -> list[str]:
     return [name for name in found if name.startswith("runcast.")]
 
 
-def model_version(model: Model | Combiner, engine: str) -> str:
+def model_version(model: Model | Combiner | Analysis, engine: str) -> str:
     """Covers its module, the summaries, its engine's adapter, all that those import of runcast, and its Stan text."""
     function = model.fit.func if isinstance(model.fit, partial) else model.fit
     waiting = [function.__module__, type(model.settings).__module__, "runcast.models.summary"]

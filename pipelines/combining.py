@@ -1,11 +1,10 @@
 """Planning a combiner: the members' folds that it needs, and then its own fit."""
 
 import numpy as np
-import polars as pl
 
 from runcast.models.base import Forecast
 from runcast.models.combiner import Combiner, MemberForecasts
-from runcast.pipelines.fitting import Fit, Fitter
+from runcast.pipelines.fitting import Fit, Fitter, stored_rows
 from runcast.pipelines.folds import GroupData
 from runcast.pipelines.plan import shortage
 from runcast.schemas.commit import FitRecord, Note
@@ -21,20 +20,18 @@ def member_years(combiner: Combiner, data: GroupData, year: int, lag: int) -> li
 
 def _forecasts(store: Store, record: FitRecord) -> list[Forecast]:
     """Those with draws. A point forecast cannot be mixed with distributions."""
-    return [
-        Forecast(row["stock_id"], np.array(row["draws"]), row["horizon"], row["age"])
-        for file in record.files
-        if file.table == STORED_DRAWS.name
-        for row in pl.read_parquet(store.table_path(file), glob=False).iter_rows(named=True)
-    ]
+    rows = stored_rows(store, record, STORED_DRAWS).iter_rows(named=True)
+    return [Forecast(row["stock_id"], np.array(row["draws"]), row["horizon"], row["age"]) for row in rows]
 
 
 def plan_combiner(fitter: Fitter, combiner: Combiner, year: int, lag: int, members: list[Fit]) -> Fit:
     def forecasts() -> MemberForecasts:
-        found: dict[int, dict[str, list[Forecast]]] = {member.year: {} for member in members}
+        found: dict[int, dict[str, list[Forecast]]] = {}
         for member in members:
+            assert member.year
+            made = found.setdefault(member.year, {})
             if drawn := _forecasts(fitter.store, member.record):
-                found[member.year][member.model.name] = drawn
+                made[member.model.name] = drawn
         return found
 
     # By their draws, so that a member which was fitted again to keep its posterior changes nothing here.

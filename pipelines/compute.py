@@ -9,12 +9,13 @@ import numpy as np
 import polars as pl
 
 from runcast.models import summary
-from runcast.models.base import Fold, Result, TooLittleDataError
+from runcast.models.base import Analysis, Fold, Result, Tables, TooLittleDataError
 from runcast.models.combiner import Combination, Combiner, MemberForecasts
 from runcast.models.diagnostics import shortfalls
 from runcast.models.registry import Method
 from runcast.models.versions import model_version
 from runcast.pipelines.engines import open_engine
+from runcast.schemas.analyses import as_stored
 from runcast.schemas.commit import FitRecord, ForecastSummary, Note, Weight
 from runcast.schemas.errors import RuncastError
 from runcast.schemas.results import STORED_DRAWS, STORED_PARAMETERS, STORED_POSTERIOR
@@ -25,8 +26,8 @@ from runcast.store.frames import conform, parquet
 @dataclass(frozen=True)
 class Job:
     key: str
-    model: Method
-    fold: Fold
+    model: Method | Analysis
+    given: Fold | Tables  # a fold, or for an analysis its tables
     seed: int
     engine: EngineName
     engine_version: str | None
@@ -47,12 +48,13 @@ def _cpu_seconds() -> float:
 
 def _result(job: Job) -> Result:
     rng = np.random.default_rng(job.seed)
+    given: Any = job.given
     if isinstance(job.model, Combiner):
-        return job.model.fit(job.fold, job.model.settings, job.members, rng)
+        return job.model.fit(given, job.model.settings, job.members, rng)
     engine = open_engine(job.engine if job.model.program else "stanli")
     if job.engine_version not in (None, engine.version()):
         raise RuncastError(f"A worker has {engine.version()}, where the run began with {job.engine_version}.")
-    return job.model.fit(job.fold, job.model.settings, engine, rng)
+    return job.model.fit(given, job.model.settings, engine, rng)
 
 
 def compute(job: Job) -> Computed:
@@ -76,9 +78,11 @@ def compute(job: Job) -> Computed:
         STORED_DRAWS: pl.DataFrame({name: [row[name] for row in drawn] for name in STORED_DRAWS.names[1:]}),
         STORED_PARAMETERS: parameters,
         STORED_POSTERIOR: summary.posterior_table(result.posterior if job.keep_posterior else []),
-    }
+    } | {as_stored(table): frame for table, frame in result.tables.items()}
     # Another processor may round differently, so a result is named by its content as well as by its key.
     content = b"".join(row["draws"].tobytes() for row in drawn)
+    if not drawn:
+        content = b"".join(frame.hash_rows().to_numpy().tobytes() for frame in frames.values() if len(frame))
     result_id = hashlib.sha256(job.key.encode() + content).hexdigest()[:20]
     tables = {
         table.name: (parquet(conform(table.columns, frame.with_columns(result_id=pl.lit(result_id)))), len(frame))

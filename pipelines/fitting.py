@@ -9,17 +9,22 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Protocol
 
+import polars as pl
+
+from runcast.models.base import Analysis, Fold, Tables
 from runcast.models.combiner import MemberForecasts
 from runcast.models.registry import Method
 from runcast.models.versions import model_version
 from runcast.pipelines.child import Reply
 from runcast.pipelines.compute import Computed, Job, compute
 from runcast.pipelines.engines import engine_version
-from runcast.pipelines.folds import Cut, GroupData, cut, fold_digest
-from runcast.pipelines.plan import RunRequest
+from runcast.pipelines.folds import GroupData, cut, fold_digest
+from runcast.pipelines.plan import Request
 from runcast.schemas.commit import FitRecord, Note
 from runcast.schemas.errors import RuncastError
 from runcast.schemas.settings import Settings
+from runcast.schemas.table import Table
+from runcast.store.frames import from_rows
 from runcast.store.store import Store
 
 if TYPE_CHECKING:
@@ -28,6 +33,12 @@ if TYPE_CHECKING:
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def stored_rows(store: Store, record: FitRecord, table: Table) -> pl.DataFrame:
+    """What one fit put in a stored table."""
+    paths = [store.table_path(file) for file in record.files if file.table == table.name]
+    return pl.read_parquet(paths, glob=False) if paths else from_rows(table.columns, [])
 
 
 class Progress(Protocol):
@@ -39,15 +50,18 @@ class Progress(Protocol):
 
 @dataclass
 class Fit:
-    model: Method
-    year: int
-    lag: int
-    cut: Cut
     job: Job
+    year: int | None = None  # these three are a fold's, and an analysis has none
+    lag: int | None = None
+    data_through: int | None = None
     members: Callable[[], MemberForecasts] = dict  # read only if the fit has to be made
     notes: list[Note] = field(default_factory=list)  # from the driver, so never cached
     cached: bool = False
     record: FitRecord = field(init=False)
+
+    @property
+    def model(self) -> Method | Analysis:
+        return self.job.model
 
 
 class Fitter:
@@ -57,7 +71,7 @@ class Fitter:
         self,
         store: Store,
         data: GroupData,
-        request: RunRequest,
+        request: Request,
         settings: Settings,
         progress: Progress | None,
         stack: ExitStack,
@@ -82,19 +96,24 @@ class Fitter:
             raise RuncastError(f"The workers cannot start the {self.settings.engine} engine: {reply.failure}")
         return str(pickle.loads(reply.value))
 
-    def plan(self, model: Method, year: int, lag: int, keep_posterior: bool = False, inputs: Any = None) -> Fit:
-        """`inputs` identifies whatever the fit is given besides its fold."""
-        seen = cut(self.data, model, year, lag)
-        fold = fold_digest(seen.fold)
+    def job(
+        self, model: Method | Analysis, given: Fold | Tables, content: str, keep_posterior: bool, inputs: Any = None
+    ) -> Job:
+        """`content` is a digest of what it is given, and `inputs` identifies whatever else it is handed."""
         # The seed ignores names and code, so a renamed variant or a reworded comment gives the same draws.
-        seed = int(digest(self.request.seed, fold)[:16], 16)
+        seed = int(digest(self.request.seed, content)[:16], 16)
         engine = self.engine if model.program else None
         version = model_version(model, self.settings.engine)
         # Lags and covariates reach a fit only through its fold.
-        settings = model.settings.model_dump(mode="json", exclude={"lags", "covariates"})
-        key = digest(version, engine, settings, seed, fold, keep_posterior, inputs)
-        job = Job(key, model, seen.fold, seed, self.settings.engine, engine, version, keep_posterior)
-        return Fit(model, year, lag, seen, job, notes=list(seen.notes))
+        applied = {"lags", "covariates"} if isinstance(given, Fold) else None
+        settings = model.settings.model_dump(mode="json", exclude=applied)
+        key = digest(version, engine, settings, seed, content, keep_posterior, inputs)
+        return Job(key, model, given, seed, self.settings.engine, engine, version, keep_posterior)
+
+    def plan(self, model: Method, year: int, lag: int, keep_posterior: bool = False, inputs: Any = None) -> Fit:
+        seen = cut(self.data, model, year, lag)
+        job = self.job(model, seen.fold, fold_digest(seen.fold), keep_posterior, inputs)
+        return Fit(job, year, lag, seen.data_through, notes=list(seen.notes))
 
     def _keep(self, job: Job, reply: Reply) -> FitRecord:
         if reply.value is None:
@@ -122,7 +141,7 @@ class Fitter:
             return
 
         # Year by year, so that every model is timed early on. The latest years take longest, so they go first.
-        queue = sorted(missing.values(), key=lambda same: (-same[0].year, same[0].lag))
+        queue = sorted(missing.values(), key=lambda same: (-(same[0].year or 0), same[0].lag or 0))
         calls = [partial(compute, replace(first.job, members=first.members())) for first, *_ in queue]
         slots = self.cluster.slots()
         if self.progress:

@@ -9,14 +9,17 @@ import polars as pl
 
 from runcast.models.base import Fold
 from runcast.models.registry import Method
-from runcast.pipelines.covariates import predictor
+from runcast.pipelines.covariates import forecast_date, predictor
 from runcast.schemas.commit import Note
-from runcast.schemas.inputs import INPUT_TABLES
+from runcast.schemas.inputs import AGES_IN_TOTAL, INPUT_TABLES, PREDICTORS
 from runcast.schemas.model_settings import CovariateSettings, Lags
 from runcast.store.catalog import Catalog
 
-TIMELESS = ("stocks", "water_distances")
-LABELS = ("stock_group", "name", "species", "tag_population")  # no fit depends on these, so none is handed them
+TABLES = INPUT_TABLES | {table.name: table for table in (AGES_IN_TOTAL, PREDICTORS)}
+READ_FROM = {"returns_by_age": "internal.ages"}  # one row to an age, as it is scored
+TIMELESS = ("stocks", "water_distances", "ages_in_total")
+# No forecast depends on these, so none is handed them.
+LABELS = ("stock_group", "name", "species", "tag_population", "total_ages", "smolt_capacity")
 
 
 class GroupData:
@@ -27,8 +30,8 @@ class GroupData:
 
         @cache
         def table(name: str) -> pl.DataFrame:
-            sql = f"SELECT * FROM {name} WHERE coalesce(stock_group, $1) = $1"
-            return catalog.frame(sql, [group]).sort(INPUT_TABLES[name].key)
+            sql = f"SELECT * FROM {READ_FROM.get(name, name)} WHERE coalesce(stock_group, $1) = $1"
+            return catalog.frame(sql, [group]).sort(TABLES[name].key)
 
         self.table = table
 
@@ -52,6 +55,14 @@ def _known(name: str, table: pl.DataFrame, year: int, lag: int, lags: Lags) -> p
             }
             cells = (pl.when(pl.col("return_year") <= last).then(column) for column, last in through.items())
             return table.select("stock_id", "return_year", *cells)
+        case "returns_by_age":
+            return table.filter(pl.col("return_year") <= year - lag)
+        case "broods":  # the young are counted by the time that they go to sea, two years on at the latest
+            adults = pl.when(pl.col("brood_year") <= year - lag).then(pl.col("spawners", "effective_females"))
+            return table.with_columns(adults, pl.when(pl.col("brood_year") + 2 < year).then("juveniles"))
+        case "predictors":
+            known = table.filter(pl.col("return_year") <= year, pl.col("known_from") <= forecast_date(year))
+            return known.drop("known_from")
         case "tag_survival":  # tags are recovered from adults, a year after the smolts go to sea
             return table.filter(pl.col("ocean_entry_year") + 1 <= year - (lags.tags or lag))
         case "smolts":
@@ -89,29 +100,29 @@ def cut(data: GroupData, model: Method, year: int, lag: int) -> Cut:
     tables = {}
     for name in model.tables:
         known = _known(name, data.table(name), year, lag, lags).drop(LABELS, strict=False)
-        values = [column for column in INPUT_TABLES[name].values if column in known.columns]
-        tables[name] = known.filter(pl.any_horizontal(pl.col(values).is_not_null()))
+        values = [column for column in TABLES[name].values if column in known.columns]
+        tables[name] = known if name in TIMELESS else known.filter(pl.any_horizontal(pl.col(values).is_not_null()))
 
     # That a stock exists may itself be known only later, so a fold has just the stocks with something on record.
-    present = sorted({each for name, table in tables.items() if name not in TIMELESS for each in table["stock_id"]})
-    for name, table in tables.items():
-        tables[name] = table.filter(pl.all_horizontal(pl.col("^.*stock_id$").is_in(present)))
+    by_stock = [name for name in tables if "stock_id" in tables[name].columns]
+    counts = sorted(set(by_stock) - set(TIMELESS))
+    present = sorted({each for name in counts for each in tables[name]["stock_id"].unique()})
+    for name in by_stock:
+        tables[name] = tables[name].filter(pl.all_horizontal(pl.col("^.*stock_id$").is_in(present)))
     notes = [
-        Note(
-            stock_id=stock_id,
-            skipped=True,
-            note=f"has nothing in {' or '.join(sorted(set(tables) - set(TIMELESS)))} for this fold",
-        )
+        Note(stock_id=stock_id, skipped=True, note=f"has nothing in {' or '.join(counts)} for this fold")
         for stock_id in data.table("stocks")["stock_id"]
         if stock_id not in present
     ]
 
     adults_through = year - max(lags.escapement or lag, lags.harvest or lag)
-    returns = tables.get("returns", pl.DataFrame(schema=["return_year", "run_size"]))
-    training = range(min(returns["return_year"], default=year), adults_through + 1)
+    counted = [tables[name] for name in ("returns", "returns_by_age") if name in tables]
+    first = min([year, *(min(each["return_year"]) for each in counted if len(each))])
+    training = range(first, adults_through + 1)
     covariates, remarks = _covariates(data, model, training, year)
     notes += [Note(stock_id=None, skipped=False, note=remark) for remark in remarks]
-    data_through = max(returns.drop_nulls("run_size")["return_year"], default=None)
+    sizes = [each.drop_nulls(pl.selectors.by_name("run_size", "fish", require_all=False)) for each in counted]
+    data_through = max((max(each["return_year"]) for each in sizes if len(each)), default=None)
     return Cut(Fold(year, tuple(present), adults_through, tables, covariates), data_through, notes)
 
 

@@ -16,19 +16,28 @@ LEAST_YEARS = 3
 STALEST = 3  # years by which the latest return may fall short of what the lag implies
 
 
-class RunRequest(Strict):
-    kind: Literal["backtest", "forecast"]
+class Request(Strict):
+    """What every kind of run can be told."""
+
     group: str
-    years: tuple[Annotated[int, Field(ge=1000, le=9999)], ...] = Field(min_length=1)
-    models: tuple[str, ...] = ()  # by default, every registered model that the group has data for
-    lags: tuple[Annotated[int, Field(ge=1, le=50)], ...] = ()  # by default, the group's own
-    config: Path | None = None
     seed: int = 0
     workers: int | None = Field(None, ge=1, le=256)
     as_of: date | None = None
     refit: bool = False
+
+
+class RunRequest(Request):
+    kind: Literal["backtest", "forecast"]
+    years: tuple[Annotated[int, Field(ge=1000, le=9999)], ...] = Field(min_length=1)
+    models: tuple[str, ...] = ()  # by default, every registered model that the group has data for
+    lags: tuple[Annotated[int, Field(ge=1, le=50)], ...] = ()  # by default, the group's own
+    config: Path | None = None
     keep_posterior: bool = False  # a forecast always does
     skip_repeat: bool = False  # commit nothing if an earlier run holds the same fits and they are still the newest
+
+
+def suits(model: Method, data: GroupData) -> bool:
+    return not model.needs or any(all(len(data.table(name)) for name in tables) for tables in model.needs)
 
 
 def choose_models(
@@ -36,7 +45,8 @@ def choose_models(
 ) -> list[Method]:
     if not names:
         on_record = data.table("forecasts_of_record")["return_year"].is_in(years).any()
-        return [models[name] for name in MODELS if on_record or "forecasts_of_record" not in models[name].tables]
+        suited = [models[name] for name in MODELS if suits(models[name], data)]
+        return [model for model in suited if on_record or "forecasts_of_record" not in model.tables]
     for name in names:
         if name not in models:
             raise NotFoundError("model", name, models, "`runcast models` lists them all; a variant needs its --config.")

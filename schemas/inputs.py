@@ -10,6 +10,13 @@ OCEAN_ENTRY_YEAR = Column("ocean_entry_year", "INTEGER", "The year in which the 
 HABITAT_KM = Column("habitat_km", "DOUBLE", "Length of stream habitat")
 MEDIAN = Column("median", "DOUBLE", "The median, or the point forecast")
 SIMULATED = Column("simulated", "BOOLEAN", "Whether the group's data are made up")
+AGE = Column("age", "INTEGER", "Total age; null for the total over ages")
+FRESHWATER_AGE = Column(
+    "freshwater_age", "INTEGER", "Years from the brood year to ocean entry: the 2 of age 4_2. Null where not given"
+)
+TOTAL_AGES = Column(
+    "total_ages", "VARCHAR", "The ages that make up the run size, such as 4,5,6 or 4_2,5_2; null means all"
+)
 NAME = Column("name", "VARCHAR", "What it is called")
 
 # Stored with every input row, so that any figure can be traced to its file.
@@ -47,6 +54,7 @@ STOCK_GROUPS = InputTable(
         STOCK_GROUP,
         Column("first_year", "INTEGER", "Earlier rows are stored, but left out of the views and of fits"),
         Column("default_lag", "INTEGER", "Years from the latest known return to the forecast; null means 1"),
+        TOTAL_AGES,
         SIMULATED,
     ),
     key=("stock_group",),
@@ -63,6 +71,7 @@ STOCKS = InputTable(
         Column("latitude", "DOUBLE", "Degrees north, where the stock enters the sea"),
         HABITAT_KM,
         Column("tag_population", "VARCHAR", "The tagged population that stands for the stock's marine survival"),
+        Column("total_ages", "VARCHAR", "The ages that make up its run size, where they are not the group's"),
     ),
     key=("stock_group", "stock_id"),
 )
@@ -75,11 +84,39 @@ RETURNS = InputTable(
         RETURN_YEAR,
         Column("escapement", "DOUBLE", "Natural-origin fish that reached the spawning grounds"),
         Column("harvest", "DOUBLE", "Fish killed by all fisheries"),
-        Column("run_size", "DOUBLE", "As given; escapement plus harvest where those are newer, or none was given"),
+        Column("run_size", "DOUBLE", "As given, or escapement plus harvest if those are newer, or the sum of its ages"),
         Column("hatchery_spawners", "DOUBLE", "Hatchery-origin fish that spawned in the wild; no part of the run"),
     ),
     key=("stock_group", "stock_id", "return_year"),
     year="return_year",
+)
+RETURNS_BY_AGE = InputTable(
+    "returns_by_age",
+    "Adults by brood year and age. An age that has not yet returned has no row",
+    (
+        STOCK_GROUP,
+        STOCK_ID,
+        BROOD_YEAR,
+        RETURN_YEAR,
+        Column("age", "INTEGER", "Total age: the return year less the brood year"),
+        FRESHWATER_AGE,
+        Column("fish", "DOUBLE", "Adults of that age, before fisheries"),
+    ),
+    key=("stock_group", "stock_id", "brood_year", "return_year", "age", "freshwater_age"),
+    year="return_year",
+)
+BROODS = InputTable(
+    "broods",
+    "The parents of each brood, and its young",
+    (
+        STOCK_GROUP,
+        STOCK_ID,
+        BROOD_YEAR,
+        Column("spawners", "DOUBLE", "Adults of both sexes on the spawning grounds"),
+        Column("effective_females", "DOUBLE", "Females, weighted by the share of their eggs that they laid"),
+        Column("juveniles", "DOUBLE", "The brood's smolts or fry, whichever the stock's programme counts"),
+    ),
+    key=("stock_group", "stock_id", "brood_year"),
 )
 SMOLTS = InputTable(
     "smolts",
@@ -105,8 +142,8 @@ TAG_SURVIVAL = InputTable(
 FORECASTS_OF_RECORD = InputTable(
     "forecasts_of_record",
     "The forecasts that agencies issued, which the model `record` serves",
-    (STOCK_GROUP, STOCK_ID, RETURN_YEAR, MEDIAN),
-    key=("stock_group", "stock_id", "return_year"),
+    (STOCK_GROUP, STOCK_ID, RETURN_YEAR, AGE, MEDIAN),
+    key=("stock_group", "stock_id", "return_year", "age"),
 )
 COVARIATES = InputTable(
     "covariates",
@@ -119,6 +156,7 @@ COVARIATES = InputTable(
         Column("month", "INTEGER", "The month in which it happened; null for a yearly index"),
         Column("value", "DOUBLE", "In the publisher's units"),
         Column("known_from", "DATE", "The first day on which a forecaster could have had it"),
+        Column("return_year", "INTEGER", "For a predictor that came already lagged, the year that it predicts"),
     ),
     key=("name", "stock_group", "year", "month"),
     scope=("name", "stock_group"),
@@ -155,12 +193,33 @@ THRESHOLDS = InputTable(
     key=("stock_group", "stock_id", "unit", "name"),
 )
 
+# Worked out from the tables above, and cut for a fold as they are.
+AGES_IN_TOTAL = InputTable(
+    "ages_in_total",
+    "The age classes that make up each stock's run size. A null freshwater_age is any",
+    (STOCK_GROUP, STOCK_ID, Column("age", "INTEGER", "Total age"), FRESHWATER_AGE),
+    key=("stock_group", "stock_id", "age", "freshwater_age"),
+)
+PREDICTORS = InputTable(
+    "predictors",
+    "The covariates that came already lagged to a return year",
+    (
+        STOCK_GROUP,
+        Column("predictor", "VARCHAR", "Its name among the covariates"),
+        RETURN_YEAR,
+        *COVARIATES.columns[5:7],
+    ),
+    key=("stock_group", "predictor", "return_year"),
+)
+
 INPUT_TABLES = {
     table.name: table
     for table in (
         STOCK_GROUPS,
         STOCKS,
         RETURNS,
+        RETURNS_BY_AGE,
+        BROODS,
         SMOLTS,
         TAG_SURVIVAL,
         FORECASTS_OF_RECORD,

@@ -1,6 +1,7 @@
 """What runs store, and the views over it."""
 
 from runcast.schemas.inputs import (
+    AGE,
     MEDIAN,
     NAME,
     RETURN_YEAR,
@@ -12,13 +13,12 @@ from runcast.schemas.inputs import (
 )
 from runcast.schemas.table import Column, Table
 
-RUN_ID = Column("run_id", "VARCHAR", "One backtest or forecast")
+RUN_ID = Column("run_id", "VARCHAR", "One backtest, forecast or analysis")
 FIT_ID = Column("fit_id", "VARCHAR", "One model on one fold. A run that reuses a cached fit has the same fit_id")
 RESULT_ID = Column("result_id", "VARCHAR", "Names the files that hold a fit's draws and parameters")
 MODEL = Column("model", "VARCHAR", "A model or a variant")
 LAG = Column("lag", "INTEGER", "Years from the latest known return to the fit's return year")
 HORIZON = Column("horizon", "INTEGER", "1 for the fit's own return year, 2 for the year after")
-AGE = Column("age", "INTEGER", "Total age; null for the total over ages")
 MEAN = Column("mean", "DOUBLE", "The mean of the draws")
 DRAW = Column("draw", "INTEGER", "From 1. Within a fit, one number is one possible future for all stocks")
 VALUE = Column("value", "DOUBLE", "The figure itself")
@@ -43,7 +43,7 @@ SUMMARY = (
 
 FITS = Table(
     "fits",
-    "Each fit of each run. Join on run_id and fit_id together",
+    "Each fit of each run. Join on run_id and fit_id together. An analysis has no return_year or lag",
     (
         *FOLD,
         Column("data_through", "INTEGER", "The latest return year with a run size that the fit saw"),
@@ -115,17 +115,13 @@ STORED_POSTERIOR = Table(
         Column("draws", "FLOAT[]", "Chain by chain, in the order of their draw numbers"),
     ),
 )
-STORED_TABLES = {
-    table.name: table
-    for table in (FITS, FIT_NOTES, WEIGHTS, STORED_FORECASTS, STORED_DRAWS, STORED_PARAMETERS, STORED_POSTERIOR)
-}
 
 RUNS = Table(
     "runs",
     "Every run",
     (
         RUN_ID,
-        Column("kind", "VARCHAR", "backtest or forecast"),
+        Column("kind", "VARCHAR", "backtest, forecast, or the name of an analysis"),
         STOCK_GROUP,
         Column("status", "VARCHAR", "failed if any fit failed, otherwise unconverged if any was, otherwise ok"),
         Column("created_at", "TIMESTAMP", "When it was committed, in UTC"),

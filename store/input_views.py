@@ -6,9 +6,11 @@ from functools import partial
 from runcast.schemas.commit import Load, StoredFile
 from runcast.schemas.flags import READER_FLAGS
 from runcast.schemas.inputs import (
+    AGES_IN_TOTAL,
     HISTORY_COLUMNS,
     IMPLIED,
     INPUT_TABLES,
+    PREDICTORS,
     RETURNS,
     ROLLED_UP,
     SOURCE_COLUMNS,
@@ -99,6 +101,8 @@ def _from_file(name: str, picture: Picture) -> str:
 
 def _current(table: InputTable, picture: Picture) -> str:
     newest = f"SELECT * FROM internal.{table.name}_newest"
+    if table is RETURNS and _files(INPUT_TABLES["returns_by_age"], picture):
+        newest = f"SELECT * FROM ({template('returns')})"
     if table.year:
         newest += f" JOIN stock_groups USING (stock_group) WHERE {table.year} >= coalesce(first_year, {table.year})"
     return newest
@@ -117,6 +121,9 @@ def input_views() -> Iterator[View]:
             history = Table(f"{name}_history", f"Every row ever loaded into {name}", table.columns + HISTORY_COLUMNS)
             yield public(table, partial(_current, table))
             yield public(history, partial(_history, table))
+    yield public(AGES_IN_TOTAL, partial(_from_file, "ages_in_total"))
+    yield internal("ages", partial(_from_file, "ages"), materialised=True)
+    yield public(PREDICTORS, lambda _: "SELECT *, name AS predictor FROM covariates WHERE return_year IS NOT NULL")
     yield internal("tag_releases", partial(_from_file, "tag_releases"), materialised=True)
     yield internal("tag_recoveries", partial(_from_file, "tag_recoveries"), materialised=True)
     yield public(TAG_CODES, partial(_from_file, "tag_codes"))

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import polars as pl
 
 from runcast.schemas import results
+from runcast.schemas.analyses import ANALYSIS_TABLES, as_shown, as_stored
 from runcast.schemas.commit import Run, StoredFile
 from runcast.schemas.conventions import HALF_A_FISH, LEVELS
 from runcast.schemas.table import Table
@@ -115,7 +116,9 @@ def _latest_fits(picture: Picture, among: str) -> str:
 
 def _outcomes(picture: Picture) -> str:
     if picture.scope.truth is None:
-        return "SELECT stock_group, stock_id, return_year, NULL::INTEGER AS age, run_size AS observed FROM returns"
+        return """
+            SELECT stock_group, stock_id, return_year, NULL::INTEGER AS age, run_size AS observed FROM returns
+            UNION ALL SELECT stock_group, stock_id, return_year, age, fish FROM internal.ages"""
     fit = "internal.truth_fit"
     return f"""
         SELECT stock_group, stock_id, year AS return_year, NULL::INTEGER AS age, median AS observed
@@ -213,7 +216,7 @@ def _of_every_run(table: Table) -> View:
 def _of_every_fit(table: Table, picture: Picture) -> str:
     """A table that is stored once for a result, however many runs reuse it."""
     rows = _stored(table, picture, "fits")
-    return f"SELECT * FROM {rows} JOIN (SELECT run_id, fit_id, result_id FROM fits) USING (result_id)"
+    return f"SELECT * FROM {rows} JOIN (SELECT run_id, fit_id, stock_group, result_id FROM fits) USING (result_id)"
 
 
 def _parameter_draws(picture: Picture) -> str:
@@ -234,6 +237,7 @@ RESULT_VIEWS = (
     public(results.PARAMETERS, partial(_of_every_fit, results.STORED_PARAMETERS)),
     internal("posterior", partial(_of_every_fit, results.STORED_POSTERIOR)),
     public(results.PARAMETER_DRAWS, _parameter_draws),
+    *(public(as_shown(table), partial(_of_every_fit, as_stored(table))) for table in ANALYSIS_TABLES),
     internal("latest_fits", lambda picture: _latest_fits(picture, "true"), materialised=True),
     # A failure hides no earlier forecast. The scores count it beside that forecast.
     internal("shown_fits", lambda picture: _latest_fits(picture, "fits.status != 'failed'"), materialised=True),

@@ -8,7 +8,8 @@ from cyclopts import Parameter
 from pydantic import BaseModel, ValidationError
 
 from runcast.pipelines.plan import RunRequest
-from runcast.pipelines.runs import Outcome, execute
+from runcast.pipelines.recording import Outcome
+from runcast.pipelines.runs import execute
 from runcast.pipelines.variants import all_models
 from runcast.schemas.errors import NotFoundError, RuncastError, explain
 from runcast.schemas.settings import EngineName, Settings, read_settings

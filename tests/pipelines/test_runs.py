@@ -228,3 +228,19 @@ def test_a_mistake_gets_one_message_and_changes_nothing(coast, cli, lake, argume
 def test_a_bad_variant_is_refused_with_its_cause(coast, cli, tmp_path, text, message):
     (tmp_path / "variants.toml").write_text(text, encoding="utf-16")
     assert message in cli(*BACKTEST, "--models", "mine", "--config", tmp_path / "variants.toml", status=2).err
+
+
+def test_an_equal_median_in_another_year_does_not_pass_for_a_repeat(lake, tmp_path):
+    tables = small_coast(1)
+    # Alternating runs: the mean of two years is always 200, and the last year's run is 100 or 300.
+    run_size = 100.0 + 200 * (pl.col("return_year") % 2)
+    store = store_of(lake, {"stocks": tables["stocks"], "returns": tables["returns"].with_columns(run_size=run_size)})
+
+    def committed(mean_of, years):
+        (config := tmp_path / "mine.toml").write_text(f"[models.mine]\nbase = 'trailing_mean'\nyears = {mean_of}")
+        asked = {"kind": "backtest", "group": GROUP, "models": ["mine"], "workers": 1, "skip_repeat": True}
+        return execute(store, RunRequest(**asked, years=years, config=config), Settings()).committed
+
+    assert committed(2, [2013, 2014])
+    assert committed(1, [2014])
+    assert committed(2, [2013, 2014])

@@ -48,7 +48,7 @@ def test_the_newest_standing_value_wins(tmp_path_factory, loads, as_of):
                 expected = {key: value for key, value in expected.items() if key[0] not in {g for g, _ in values}}
             expected |= {key: value or expected.get(key) for key, value in values.items()}
     found = Catalog(store, Scope(as_of=date(2020, 1, as_of))).frame("SELECT * FROM forecasts_of_record")
-    assert {(group, year): value for group, _, year, value in found.rows()} == expected
+    assert {(group, year): value for group, _, year, _, value in found.rows()} == expected
 
 
 def test_a_run_size_follows_a_revised_part(tmp_path):

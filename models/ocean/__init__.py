@@ -1,0 +1,1 @@
+"""Where tagged Chinook are at sea."""

@@ -1,0 +1,18 @@
+"""The tables that a fit can give besides forecasts and parameters. Listing one here stores, shows and serves it."""
+
+from dataclasses import replace
+
+from runcast.schemas.inputs import STOCK_GROUP
+from runcast.schemas.results import FIT_ID, RESULT_ID, RUN_ID
+from runcast.schemas.table import Table
+
+ANALYSIS_TABLES: list[Table] = []
+
+
+def as_stored(table: Table) -> Table:
+    return replace(table, columns=(RESULT_ID, *table.columns))
+
+
+def as_shown(table: Table) -> Table:
+    """Its view, which holds the rows of every run."""
+    return replace(table, columns=(RUN_ID, FIT_ID, STOCK_GROUP, *table.columns))

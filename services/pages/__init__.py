@@ -1,0 +1,1 @@
+"""The charts and tables that people read, as web pages and as a report."""
