@@ -184,6 +184,23 @@ FORECAST_SCORES = Table(
         *(Column(f"covered_{p}", "BOOLEAN", f"Whether the central {p}% interval holds it") for p in (50, 80, 90, 95)),
     ),
 )
+MODEL_RANKS = Table(
+    "model_ranks",
+    "Each stock's models, ranked as in Xu et al. (2024). The forecast of record is not ranked",
+    (
+        STOCK_GROUP,
+        STOCK_ID,
+        MODEL,
+        LAG,
+        HORIZON,
+        AGE,
+        *(Column(metric, "DOUBLE", "As in scores") for metric in ("me", "mae", "mpe", "rmse")),
+        Column("mean_rank", "DOUBLE", "The mean of its ranks by the size of those four. Ties share their mean rank"),
+        Column("rank", "INTEGER", "By mean_rank, from 1. A tie goes to the first name"),
+        Column("relative_rank", "DOUBLE", "The rank over the number of models ranked"),
+        Column("n", "INTEGER", "Forecasts behind its scores"),
+    ),
+)
 SCORES = Table(
     "scores",
     "The newest forecasts against the current returns. A null stock_id is all stocks",

@@ -247,5 +247,6 @@ RESULT_VIEWS = (
     internal("outcomes", _outcomes),
     *_forecast_views("", "internal.shown_fits"),
     *_forecast_views("_history", "fits"),
+    public(results.MODEL_RANKS, lambda _: template("model_ranks")),
     public(results.THRESHOLD_PROBABILITIES, lambda _: template("threshold_probabilities")),
 )

@@ -21,6 +21,9 @@ averages AS (
         ('msa', 100 * (exp(median(abs(log_error))) - 1), count(*)),
         ('mae_log', avg(abs(log_error)), count(*)),
         ('mase', avg(scaled_error), count(scaled_error)),
+        ('nfm', sum(error / nullif(median + observed, 0)), count(nullif(median + observed, 0))),
+        ('correlation', corr(median, observed), count(*)),
+        ('sd_ratio', stddev_pop(median) / stddev_pop(observed), count(*)),
         ('wis', avg(wis), count(wis)),
         ('wis_log', avg(wis_log), count(wis)),
         ('wis_log5', avg(wis_log5), count(wis)),
@@ -33,6 +36,11 @@ averages AS (
     ]::STRUCT(metric VARCHAR, value DOUBLE, n BIGINT)[], recursive := true)
     FROM counted
     GROUP BY contest, stock_group, model, lag, horizon, age, ROLLUP (stock_id)
+),
+defined AS (
+    -- Three metrics describe one stock's series, and mean nothing over all stocks.
+    SELECT * FROM averages
+    WHERE n > 0 AND isfinite(value) AND (stock_id IS NOT NULL OR metric NOT IN ('nfm', 'correlation', 'sd_ratio'))
 ),
 losses AS (
     -- UNPIVOT drops nulls, so point forecasts take part in relative_skill_median alone.
@@ -66,5 +74,5 @@ trouble AS (
 )
 SELECT * REPLACE (nullif(age, -1) AS age, n::INTEGER AS n), contest AS run_id,
        coalesce(failed, 0)::INTEGER AS failed_fits, coalesce(unconverged, 0)::INTEGER AS unconverged_fits
-FROM (SELECT * FROM averages WHERE n > 0 UNION ALL BY NAME SELECT * FROM skill)
+FROM (SELECT * FROM defined UNION ALL BY NAME SELECT * FROM skill)
 LEFT JOIN trouble USING (contest, stock_group, model, lag)

@@ -112,10 +112,29 @@ def test_every_metric_follows_its_definition(store, stock_id):
     for width in (50, 80, 90, 95):
         low, high = np.quantile(draws, [0.5 - width / 200, 0.5 + width / 200], axis=1)
         expected[f"interval_coverage_{width}"] = np.mean((low <= o) & (o <= high))
+    if stock_id:
+        expected |= {
+            "nfm": sum((f - o) / (f + o)),
+            "correlation": np.corrcoef(f, o)[0, 1],
+            "sd_ratio": f.std() / o.std(),
+        }
     found = scores(store, "wide", stock_id)
     assert {name: value for name, value in found.items() if "skill" not in name} == pytest.approx(expected)
     counts = scores(store, "wide", stock_id, "n")
     assert (counts["rmse"], counts["mape"]) == (len(keys), len(percent))
+
+
+def test_a_forecast_that_never_varies_has_no_correlation(store):
+    assert "correlation" not in scores(store, "point", "a")
+
+
+def test_ranks_average_four_scores_share_ties_and_leave_out_the_record(tmp_path):
+    store = store_of(tmp_path, {"returns": returns({("a", 2005): 100.0, ("a", 2006): 200.0})})
+    made = {"swings": (50, 250), "high": (120, 220), "twin": (120, 220), "far": (400, 500), "record": (100, 200)}
+    add_run(store, "run", **{name: {("a", 2005): float(f[0]), ("a", 2006): float(f[1])} for name, f in made.items()})
+    found = Catalog(store).frame("SELECT model, mean_rank, rank, relative_rank FROM model_ranks ORDER BY rank")
+    # swings is first on me and mpe, and third on mae and rmse.
+    assert found.rows() == [("high", 2, 1, 0.25), ("swings", 2, 2, 0.5), ("twin", 2, 3, 0.75), ("far", 4, 4, 1)]
 
 
 def test_relative_skill_compares_models_on_what_they_share(store):
