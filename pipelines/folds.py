@@ -19,7 +19,10 @@ TABLES = INPUT_TABLES | {table.name: table for table in (AGES_IN_TOTAL, PREDICTO
 READ_FROM = {"returns_by_age": "internal.ages"}  # one row to an age, as it is scored
 TIMELESS = ("stocks", "water_distances", "ages_in_total")
 # No forecast depends on these, so none is handed them.
-LABELS = ("stock_group", "name", "species", "tag_population", "total_ages", "smolt_capacity")
+LABELS = (
+    "stock_group", "name", "species", "tag_population", "total_ages", "smolt_capacity", "escapement_goal",
+    "escapement_goal_upper",
+)  # fmt: skip
 
 
 class GroupData:
@@ -118,6 +121,8 @@ def cut(data: GroupData, model: Method, year: int, lag: int) -> Cut:
     adults_through = year - max(lags.escapement or lag, lags.harvest or lag)
     counted = [tables[name] for name in ("returns", "returns_by_age") if name in tables]
     first = min([year, *(min(each["return_year"]) for each in counted if len(each))])
+    if {"smolts", "returns_by_age"} <= set(tables):  # a cohort's covariates are those of its first year back
+        first = min([first, *(tables["smolts"]["ocean_entry_year"] + 1)])
     training = range(first, adults_through + 1)
     covariates, remarks = _covariates(data, model, training, year)
     notes += [Note(stock_id=None, skipped=False, note=remark) for remark in remarks]

@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 
+from runcast.schemas.goals import GOAL_TABLES
 from runcast.schemas.inputs import STOCK_GROUP
+from runcast.schemas.ocean_results import OCEAN_RESULTS
 from runcast.schemas.results import FIT_ID, RESULT_ID, RUN_ID
+from runcast.schemas.smolt_to_adult import SMOLT_TO_ADULT_TABLES
 from runcast.schemas.table import Table
 
-ANALYSIS_TABLES: list[Table] = []
+ANALYSIS_TABLES: list[Table] = [*GOAL_TABLES, *OCEAN_RESULTS, *SMOLT_TO_ADULT_TABLES]
 
 
 def as_stored(table: Table) -> Table:

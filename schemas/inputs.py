@@ -18,6 +18,9 @@ TOTAL_AGES = Column(
     "total_ages", "VARCHAR", "The ages that make up the run size, such as 4,5,6 or 4_2,5_2; null means all"
 )
 NAME = Column("name", "VARCHAR", "What it is called")
+ESCAPEMENT = Column("escapement", "DOUBLE", "Natural-origin fish that reached the spawning grounds")
+EXPLOITATION_RATE = Column("exploitation_rate", "DOUBLE", "The share of the run killed by all fisheries, where given")
+MARINE_INDEX = Column("marine_index", "DOUBLE", "Marine survival of that year's adults, in sds from its long-run mean")
 
 # Stored with every input row, so that any figure can be traced to its file.
 SOURCE_COLUMNS = (
@@ -72,6 +75,9 @@ STOCKS = InputTable(
         HABITAT_KM,
         Column("tag_population", "VARCHAR", "The tagged population that stands for the stock's marine survival"),
         Column("total_ages", "VARCHAR", "The ages that make up its run size, where they are not the group's"),
+        Column("smolt_capacity", "DOUBLE", "The most smolts that its habitat is thought to support"),
+        Column("escapement_goal", "DOUBLE", "The existing goal, or the lower end of its range"),
+        Column("escapement_goal_upper", "DOUBLE", "The upper end of that range"),
     ),
     key=("stock_group", "stock_id"),
 )
@@ -82,10 +88,12 @@ RETURNS = InputTable(
         STOCK_GROUP,
         STOCK_ID,
         RETURN_YEAR,
-        Column("escapement", "DOUBLE", "Natural-origin fish that reached the spawning grounds"),
+        ESCAPEMENT,
         Column("harvest", "DOUBLE", "Fish killed by all fisheries"),
         Column("run_size", "DOUBLE", "As given, or escapement plus harvest if those are newer, or the sum of its ages"),
         Column("hatchery_spawners", "DOUBLE", "Hatchery-origin fish that spawned in the wild; no part of the run"),
+        EXPLOITATION_RATE,
+        MARINE_INDEX,
     ),
     key=("stock_group", "stock_id", "return_year"),
     year="return_year",

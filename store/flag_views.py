@@ -1,7 +1,7 @@
 """The current figures one to a row, each with its file, and those of them that look wrong."""
 
 from runcast.schemas.flags import DATA_FLAGS
-from runcast.schemas.inputs import FORECASTS_OF_RECORD, RETURNS, SMOLTS, TAG_SURVIVAL
+from runcast.schemas.inputs import EXPLOITATION_RATE, FORECASTS_OF_RECORD, MARINE_INDEX, RETURNS, SMOLTS, TAG_SURVIVAL
 from runcast.store.sql_text import template
 from runcast.store.view import Picture, internal, public
 
@@ -14,7 +14,8 @@ def _figures(picture: Picture) -> str:
     loaded = {file.table for commit in picture.commits for file in commit.files}
     for table in [table for table in COUNTS_OF_FISH if table.name in loaded] or [RETURNS]:
         key = ", ".join(table.key)
-        columns = ", ".join(column.name for column in table.columns if column.type == "DOUBLE")
+        counts = [column for column in table.columns if column not in (EXPLOITATION_RATE, MARINE_INDEX)]
+        columns = ", ".join(column.name for column in counts if column.type == "DOUBLE")
         parts.append(f"""
             SELECT stock_group, stock_id, '{table.name}' AS table_name, column_name, {table.key[-1]} AS year, value,
                    source_file, source_sha256, source_row

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import polars as pl
 
 from runcast.pipelines.ingest import erddap, fram_tables, ocean_text, rmis, smolts, stoplight, tidy, treaty, wdfw
+from runcast.pipelines.ingest.escapement_rates import read_escapement_rates
 from runcast.pipelines.ingest.files import NotReadError
 from runcast.pipelines.ingest.options import Options
 from runcast.pipelines.ingest.reading import Reading, listed
@@ -24,6 +25,7 @@ READERS: dict[str, Reader] = {
     "psc_units": treaty.read_units,
     "psc_map": treaty.read_unit_map,
     "pre_and_post": treaty.read_pre_and_post,
+    "escapement_rates": read_escapement_rates,
     "rmis_releases": rmis.read_releases,
     "rmis_recoveries": rmis.read_recoveries,
     "rmis_locations": rmis.read_locations,
@@ -48,6 +50,9 @@ FISH = (
     "recovered",
     "median",
     "threshold",
+    "smolt_capacity",
+    "escapement_goal",
+    "escapement_goal_upper",
 )
 SAYS_THOUSANDS = re.compile(r"thousands|\b1,?000s|'000|\b000s|x ?1,?000\b", re.IGNORECASE)
 

@@ -14,7 +14,10 @@ from runcast.schemas.table import Column
 
 # Table: the columns that it must have, and those of which it must have one. Tried in this order.
 SIGNS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "returns": (("return_year",), ("escapement", "harvest", "run_size", "hatchery_spawners")),
+    "returns": (
+        ("return_year",),
+        ("escapement", "harvest", "run_size", "hatchery_spawners", "exploitation_rate", "marine_index"),
+    ),
     "forecasts_of_record": (("return_year",), ("median", "forecast")),
     "smolts": (("ocean_entry_year",), ("smolts",)),
     "tag_survival": (("ocean_entry_year",), ("released", "recovered")),
@@ -23,13 +26,27 @@ SIGNS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "water_distances": (("other_stock_id",), ("distance_km",)),
     "thresholds": (("name",), ("threshold",)),
     "management_units": (("unit",), ("stock_id",)),
-    "stocks": (("stock_id",), ("name", "species", "longitude", "latitude", "habitat_km", "tag_population")),
+    "stocks": (
+        ("stock_id",),
+        (
+            "name",
+            "species",
+            "longitude",
+            "latitude",
+            "habitat_km",
+            "smolt_capacity",
+            "escapement_goal",
+            "escapement_goal_upper",
+            "tag_population",
+        ),
+    ),
     "stock_groups": ((), ("first_year", "default_lag", "simulated")),
 }
 # These may share one file, side by side.
 SIDE_BY_SIDE = ("returns", "forecasts_of_record", "smolts", "tag_survival")
 # With one of these, a file is results or history, or a list of something other than what its other columns suggest.
 NOT_WITH = {
+    "returns": ("fit_id",),
     "forecasts_of_record": ("model", "fit_id"),
     "covariates": ("stock_id",),
     "thresholds": ("model",),
@@ -45,6 +62,9 @@ RANGES = {
     "default_lag": (1, 10),
     "habitat_km": (0, 1e6),
     "distance_km": (0, 1e5),
+    "exploitation_rate": (0, 1),
+    "marine_index": (-20, 20),
+    **dict.fromkeys(("smolt_capacity", "escapement_goal", "escapement_goal_upper"), (0, 1e10)),
 }
 REARING = {"wild": "wild", "w": "wild", "hatchery": "hatchery", "h": "hatchery"}
 TYPES: dict[str, Type] = {"VARCHAR": "text", "DOUBLE": "number", "DATE": "date", "BOOLEAN": "boolean"}

@@ -1,0 +1,1 @@
+"""Escapement goals and long-run risk: reference points, yield curves and projections."""
