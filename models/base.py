@@ -95,12 +95,32 @@ class Request:
     target_accept: float
     max_depth: int
     step_size: float = 0.1
-    inv_metric: Array | None = None
+    inv_metric: Array | None = None  # its diagonal, or the whole matrix
+
+    @property
+    def metric(self) -> str:
+        return "dense_e" if self.inv_metric is not None and self.inv_metric.ndim == 2 else "diag_e"
+
+
+class Density(Protocol):
+    """A log posterior on Stan's unconstrained scale, so with the Jacobian of any bounds."""
+
+    def mode(self, start: Mapping[str, Any]) -> dict[str, Array]:
+        """The parameters where Stan's L-BFGS stops. The caller checks that it is a mode."""
+        ...
+
+    def gradients(self, points: Array) -> tuple[Array, Array]:
+        """The log density, up to a constant, and its gradient at each row of unconstrained values."""
+        ...
 
 
 class Engine(Protocol):
     def load(self, program: str, data: Mapping[str, Any]) -> Callable[[Request], Chains]:
         """Join a program in `runcast.stan` to its data."""
+        ...
+
+    def density(self, program: str, data: Mapping[str, Any]) -> Density:
+        """The same, for finding a mode in place of sampling."""
         ...
 
 

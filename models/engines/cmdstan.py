@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import subprocess
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ import cmdstanpy
 import numpy as np
 from filelock import FileLock
 
-from runcast.models.base import Chains, Request
+from runcast.models.base import Array, Chains, Density, Request
 from runcast.models.engines.programs import program_text
 from runcast.schemas.errors import RuncastError
 
@@ -21,6 +22,45 @@ MISSING = (
     "The cmdstan engine needs CmdStan 2.37 or later, and none was found. Install it with "
     "`python -m cmdstanpy.install_cmdstan`, point CMDSTAN at an existing copy, or use RUNCAST_ENGINE=stanli."
 )
+MAX_ITERATIONS = 20_000
+
+
+@dataclass(frozen=True)
+class _Density:
+    executable: Path
+    data: Mapping[str, Any]
+
+    def mode(self, start: Mapping[str, Any]) -> dict[str, Array]:
+        with tempfile.TemporaryDirectory(prefix="runcast-") as folder:
+            found = cmdstanpy.CmdStanModel(exe_file=self.executable).optimize(
+                self.data, seed=1, inits=start, jacobian=True, iter=MAX_ITERATIONS, output_dir=folder, sig_figs=17
+            )
+            return {
+                name: np.asarray(found.stan_variable(name) if np.size(value) else value)
+                for name, value in start.items()
+            }
+
+    def _log_prob(self, points: Array) -> Array:
+        """cmdstanpy's log_prob would start the program, and read the data, once for each point."""
+        with tempfile.TemporaryDirectory(prefix="runcast-") as folder:
+            cmdstanpy.write_stan_json(f"{folder}/data.json", self.data)
+            cmdstanpy.write_stan_json(f"{folder}/points.json", {"params_r": points})
+            asked = "log_prob unconstrained_params=points.json data file=data.json output file=found.csv sig_figs=17"
+            command = [str(self.executable.absolute()), *asked.split()]
+            ended = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+            if ended.returncode:
+                raise RuntimeError(f"CmdStan's log_prob failed: {ended.stderr.strip()}")
+            return np.loadtxt(f"{folder}/found.csv", delimiter=",", comments=("#", "lp__"), ndmin=2)
+
+    def gradients(self, points: Array) -> tuple[Array, Array]:
+        # CmdStan 2.37 stores the points by column and then reads them by row. A later version may not, so the
+        # answer is checked against one point sent alone.
+        alone = self._log_prob(points[0])
+        for sent in (points.ravel().reshape(points.shape, order="F"), points):
+            found = self._log_prob(sent) if len(points) > 1 else alone
+            if np.allclose(found[0], alone[0], rtol=1e-10, equal_nan=True):
+                return found[:, 0], found[:, 1:]
+        raise RuntimeError("CmdStan's log_prob gives one answer for a point alone and another for it among others")
 
 
 @dataclass(frozen=True)
@@ -52,6 +92,10 @@ class CmdStanEngine:
                         Path(cmdstanpy.compile_stan_file(source)).replace(built)
         return built
 
+    def density(self, program: str, data: Mapping[str, Any]) -> Density:
+        cmdstanpy.utils.get_logger().setLevel(logging.ERROR)
+        return _Density(self.executable(program), data)
+
     def load(self, program: str, data: Mapping[str, Any]) -> Callable[[Request], Chains]:
         cmdstanpy.utils.get_logger().setLevel(logging.ERROR)
         model = cmdstanpy.CmdStanModel(exe_file=self.executable(program))
@@ -74,7 +118,7 @@ class CmdStanEngine:
                     iter_sampling=draws,
                     max_treedepth=request.max_depth,
                     step_size=request.step_size,
-                    metric="diag_e",
+                    metric=request.metric,
                     inv_metric=request.inv_metric,
                     output_dir=folder,
                     sig_figs=17,  # the next round starts from these draws

@@ -6,13 +6,31 @@ from typing import Any
 import numpy as np
 import stanli
 
-from runcast.models.base import Chains, Request
+from runcast.models.base import Array, Chains, Density, Request
 from runcast.models.engines.programs import program_text
+
+MAX_ITERATIONS = 20_000
+
+
+class _Density:
+    def __init__(self, model: stanli.Model) -> None:
+        self.model = model
+
+    def mode(self, start: Mapping[str, Any]) -> dict[str, Array]:
+        found = self.model.optimize(init=self.model.unconstrain(dict(start)), iter=MAX_ITERATIONS)
+        return {name: np.asarray(found[name] if np.size(value) else value) for name, value in start.items()}
+
+    def gradients(self, points: Array) -> tuple[Array, Array]:
+        densities, gradients = zip(*map(self.model.log_prob_grad, points), strict=True)
+        return np.array(densities), np.array(gradients)
 
 
 class EmbeddedEngine:
     def version(self) -> str:
         return f"stanli {stanli.__version__}"
+
+    def density(self, program: str, data: Mapping[str, Any]) -> Density:
+        return _Density(stanli.Model(stan_code=program_text(program), data=dict(data)))
 
     def load(self, program: str, data: Mapping[str, Any]) -> Callable[[Request], Chains]:
         model = stanli.Model(stan_code=program_text(program), data=dict(data))
@@ -31,6 +49,7 @@ class EmbeddedEngine:
                 delta=request.target_accept,
                 max_depth=request.max_depth,
                 step_size=request.step_size,
+                metric=request.metric,
                 inv_metric=request.inv_metric,
                 refresh=0,
             )

@@ -97,13 +97,19 @@ def test_racing_workers_compile_once(prebuilt):
     assert built.exists()
 
 
-@needs_prophet
-def test_both_engines_agree_on_a_program_that_cmdstan_built(prebuilt, tmp_path, monkeypatch):
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    rng, t = np.random.default_rng(1), np.linspace(0, 1, 30)
+def prophet_problem(rng):
+    t = np.linspace(0, 1, 30)
     data = {"T": 30, "K": 1, "t": t, "cap": 0 * t, "y": 1 + 2 * t + rng.normal(0, 0.3, 30), "S": 1, "t_change": [0.5]}
     data |= {"X": np.sin(9 * t)[:, None], "sigmas": [1.0], "tau": 0.5, "trend_indicator": 0, "s_a": [1.0], "s_m": [0.0]}
     start = {"k": 1.0, "m": 1.0, "delta": np.array([0.1]), "sigma_obs": 0.5, "beta": np.array([0.0])}
+    return data, start
+
+
+@needs_prophet
+def test_both_engines_agree_on_a_program_that_cmdstan_built(prebuilt, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    rng = np.random.default_rng(1)
+    data, start = prophet_problem(rng)
 
     found = []
     for engine in (prebuilt[0], EmbeddedEngine()):
@@ -120,6 +126,25 @@ def test_both_engines_agree_on_a_program_that_cmdstan_built(prebuilt, tmp_path, 
         assert run(replace(request, warmup=0, step_size=0.03)).step_size == pytest.approx([0.03, 0.03])
     assert found[0] == pytest.approx(found[1], abs=0.04)
     assert not list(tmp_path.glob("runcast-*"))
+
+
+@needs_prophet
+def test_both_engines_find_one_mode_and_take_a_dense_metric(prebuilt):
+    data, start = prophet_problem(np.random.default_rng(1))
+    data["tau"] = 1e3  # its prior on delta has a kink at 0, where a mode has no gradient to check
+    found = []
+    for engine in (prebuilt[0], EmbeddedEngine()):
+        density = engine.density("prophet", data)
+        mode = density.mode(start)
+        point = np.hstack([mode["k"], mode["m"], mode["delta"], np.log(mode["sigma_obs"]), mode["beta"]])
+        densities, gradients = density.gradients(np.array([point, point + 0.1]))
+        assert gradients[0] == pytest.approx(0, abs=0.02)
+        assert density.gradients(point[None])[1] == pytest.approx(gradients[:1])
+        found.append([*point, densities[1] - densities[0], *gradients[1]])
+
+        request = Request([start], 1, 40, 5, 0.8, 6, inv_metric=0.01 * np.eye(5) + 0.002)
+        assert engine.load("prophet", data)(request).inv_metric[0] == pytest.approx(request.inv_metric)
+    assert found[0] == pytest.approx(found[1], rel=0.01, abs=0.001)
 
 
 def test_a_missing_cmdstan_is_explained_before_any_fit(cli, lake, tmp_path, monkeypatch):
