@@ -16,6 +16,7 @@ MemberForecasts = Mapping[int, Mapping[str, Sequence[Forecast]]]
 
 class CombinerSettings(ModelSettings):
     members: tuple[str, ...] = Field(min_length=1, description="Those that the group's data cannot serve drop out")
+    fallback: tuple[str, ...] = Field((), description="Members for the stocks that those cannot forecast")
 
     def earlier_folds(self) -> int:
         """How many of the latest years with known outcomes it needs its members' forecasts for."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import polars as pl
 from pydantic import Field
 
 from runcast.models import weighting
@@ -62,6 +63,17 @@ def _learn(
     return weights, stretch, [f"log intervals for {fold.return_year} are {stretch:.3g} times as wide as its members'"]
 
 
+def _ages_that_add_up(fish: dict[Target, Array], in_total: pl.DataFrame) -> dict[Target, Array]:
+    """The total's ages, scaled in each draw to sum to it. Averaging quantiles does not quite keep a sum."""
+    scaled: dict[Target, Array] = {}
+    for stock_id, horizon, _ in (target for target in fish if target[2] is None):
+        ages = [(stock_id, horizon, age) for age in sorted(set(in_total.filter(stock_id=stock_id)["age"]))]
+        if ages and all(target in fish for target in ages):
+            factor = fish[stock_id, horizon, None] / sum(fish[target] for target in ages)
+            scaled |= {target: factor * fish[target] for target in ages}
+    return scaled
+
+
 def combine(fold: Fold, settings: Settings, members: MemberForecasts, rng: np.random.Generator) -> Combination:
     current = {name: _log_draws(forecasts) for name, forecasts in members[fold.return_year].items()}
     if not current:
@@ -74,9 +86,18 @@ def combine(fold: Fold, settings: Settings, members: MemberForecasts, rng: np.ra
     sizes = [len(next(iter(current[name].values()))) for name in names]
     picks = [np.resize(rng.permutation(size), MAX_KEPT_DRAWS) for size in sizes]
 
-    forecasts, shares = [], {}
+    first_choice = {target[0] for name in names if name not in settings.fallback for target in current[name]}
+    fish: dict[Target, Array] = {}
+    shares: dict[str, dict[str, float]] = {}
     for target in dict.fromkeys(target for member in current.values() for target in member):
-        serving = [m for m, name in enumerate(names) if target in current[name]]
+        stock_id, horizon, age = target
+        serving = [
+            m
+            for m, name in enumerate(names)
+            if target in current[name] and not (name in settings.fallback and stock_id in first_choice)
+        ]
+        if not serving:
+            continue
         share = weights[serving] if weights[serving].sum() else np.ones(len(serving))
         share = share / share.sum()
         draws = [current[names[m]][target] for m in serving]
@@ -87,10 +108,12 @@ def combine(fold: Fold, settings: Settings, members: MemberForecasts, rng: np.ra
         levels = _ranks(mixed)
         average = share @ np.array([np.quantile(each, levels) for each in draws])
         median = np.median(average)
-        stock_id, horizon, age = target
-        forecasts.append(Forecast(stock_id, np.exp(median + stretch * (average - median)), horizon, age))
-        shares[stock_id] = {names[m]: float(each) for m, each in zip(serving, share, strict=True)}
+        fish[target] = np.exp(median + stretch * (average - median))
+        if stock_id not in shares or (horizon, age) == (1, None):
+            shares[stock_id] = {names[m]: float(each) for m, each in zip(serving, share, strict=True)}
 
+    fish |= _ages_that_add_up(fish, fold.tables["ages_in_total"])
+    forecasts = [Forecast(stock_id, draws, horizon, age) for (stock_id, horizon, age), draws in fish.items()]
     skipped = {stock_id: "no member could forecast it" for stock_id in fold.stock_ids if stock_id not in shares}
     return Combination(forecasts, skipped=skipped, notes=[(None, note) for note in notes], weights=shares)
 
@@ -98,7 +121,8 @@ def combine(fold: Fold, settings: Settings, members: MemberForecasts, rng: np.ra
 ENSEMBLE = Combiner(
     "ensemble",
     "The recommended forecast: an average of the models that the group's data can serve",
-    ("returns",),
-    Settings(members=("pooled", "pooled_brood")),
+    ("returns", "ages_in_total"),
+    # Counts of the returning cohorts themselves say far more than the run of past totals.
+    Settings(members=("sibling", "shared_productivity"), fallback=("pooled", "pooled_brood")),
     combine,
 )

@@ -5,11 +5,30 @@ from runcast.models.baselines import RECORD, TRAILING_MEAN
 from runcast.models.combiner import Combiner
 from runcast.models.ensemble import ENSEMBLE
 from runcast.models.pooled import POOLED, POOLED_BROOD
+from runcast.models.productivity import SHARED_PRODUCTIVITY
+from runcast.models.sibling import SIBLING
+from runcast.models.smolt_to_adult.model import SMOLT_TO_ADULT
+from runcast.models.sockeye.paper import SOCKEYE_MODELS
 from runcast.models.stipm.model import STIPM
 from runcast.models.time_series import AR1, MA1, RANDOM_WALK
 
 Method = Model | Combiner
 
-MODELS: dict[str, Method] = {
-    model.name: model for model in (TRAILING_MEAN, RECORD, RANDOM_WALK, AR1, MA1, POOLED, POOLED_BROOD, STIPM, ENSEMBLE)
-}
+_ALL: tuple[Method, ...] = (
+    ENSEMBLE,
+    TRAILING_MEAN,
+    RECORD,
+    RANDOM_WALK,
+    AR1,
+    MA1,
+    POOLED,
+    POOLED_BROOD,
+    STIPM,
+    SIBLING,
+    SMOLT_TO_ADULT,
+    SHARED_PRODUCTIVITY,
+    *SOCKEYE_MODELS,
+)
+MODELS = {model.name: model for model in _ALL}
+# A name that --models takes for many.
+SETS = {"sockeye": tuple(model.name for model in SOCKEYE_MODELS)}

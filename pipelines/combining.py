@@ -1,12 +1,13 @@
 """Planning a combiner: the members' folds that it needs, and then its own fit."""
 
 import numpy as np
+import polars as pl
 
 from runcast.models.base import Forecast
 from runcast.models.combiner import Combiner, MemberForecasts
 from runcast.pipelines.fitting import Fit, Fitter, stored_rows
 from runcast.pipelines.folds import GroupData
-from runcast.pipelines.plan import shortage
+from runcast.pipelines.plan import LEAST_YEARS, shortage
 from runcast.schemas.commit import FitRecord, Note
 from runcast.schemas.results import STORED_DRAWS
 from runcast.store.store import Store
@@ -16,6 +17,13 @@ def member_years(combiner: Combiner, data: GroupData, year: int, lag: int) -> li
     """The fold's own year, after the earlier ones whose outcomes it may know."""
     earlier = range(year - lag - combiner.settings.earlier_folds() + 1, year - lag + 1)
     return [*(each for each in earlier if not shortage(data, each, lag)), year]
+
+
+def leaves_a_stock(members: list[Fit], data: GroupData, year: int, lag: int) -> bool:
+    """Whether a stock with enough known run sizes got no draws for the fold's own year."""
+    known = data.table("returns").filter(pl.col("return_year") <= year - lag, pl.col("run_size") >= 0)
+    served = {each.stock_id for fit in members if fit.year == year for each in fit.record.forecasts if each.quantiles}
+    return any(n >= LEAST_YEARS and stock_id not in served for stock_id, n in known["stock_id"].value_counts().rows())
 
 
 def _forecasts(store: Store, record: FitRecord) -> list[Forecast]:

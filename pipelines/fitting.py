@@ -104,9 +104,7 @@ class Fitter:
         seed = int(digest(self.request.seed, content)[:16], 16)
         engine = self.engine if model.program else None
         version = model_version(model, self.settings.engine)
-        # Lags and covariates reach a fit only through its fold.
-        applied = {"lags", "covariates"} if isinstance(given, Fold) else None
-        settings = model.settings.model_dump(mode="json", exclude=applied)
+        settings = model.settings.model_dump(mode="json", exclude={"lags"})  # which reach a fit only through its fold
         key = digest(version, engine, settings, seed, content, keep_posterior, inputs)
         return Job(key, model, given, seed, self.settings.engine, engine, version, keep_posterior)
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import polars as pl
 from pydantic import Field
 
-from runcast.models.registry import MODELS, Method
+from runcast.models.registry import MODELS, SETS, Method
 from runcast.pipelines.folds import GroupData
 from runcast.schemas.errors import NotFoundError, RuncastError
 from runcast.schemas.model_settings import CovariateSettings, Strict
@@ -47,6 +47,7 @@ def choose_models(
         on_record = data.table("forecasts_of_record")["return_year"].is_in(years).any()
         suited = [models[name] for name in MODELS if suits(models[name], data)]
         return [model for model in suited if on_record or "forecasts_of_record" not in model.tables]
+    names = tuple(each for name in names for each in SETS.get(name, (name,)))
     for name in names:
         if name not in models:
             raise NotFoundError("model", name, models, "`runcast models` lists them all; a variant needs its --config.")

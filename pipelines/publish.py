@@ -31,6 +31,14 @@ def find_run(store: Store, run_id: str) -> Run:
     return runs[run_id]
 
 
+def check_forecasts(run: Run, verb: str) -> None:
+    if run.run_kind not in ("backtest", "forecast"):
+        raise RuncastError(
+            f"Run {run.run_id} is an analysis ({run.run_kind}), so it has no forecast to {verb}. "
+            "Name a run of `runcast forecast` or `runcast backtest`."
+        )
+
+
 def _describe(fit: Fit) -> str:
     return f"{fit['model']} for {fit['return_year']} at lag {fit['lag']} ({fit['reason']})"
 
@@ -59,7 +67,8 @@ def _warnings(catalog: Catalog, run: Run, fits: list[Fit]) -> list[str]:
     members = {
         (member, fit["return_year"], fit["lag"])
         for fit in fits
-        for member in run.settings["model_settings"].get(fit["model"], {}).get("members", ())
+        for tier in ("members", "fallback")
+        for member in run.settings["model_settings"].get(fit["model"], {}).get(tier, ())
     }
     for fit in catalog.rows("SELECT * FROM fits WHERE status = 'failed' ORDER BY model, fit_id"):
         if (fit["model"], fit["return_year"], fit["lag"]) in members:
@@ -77,6 +86,7 @@ def publish(store: Store, run_id: str, models: Sequence[str] = ()) -> Published:
     """For each of the run's return years, it takes the place of the group's earlier publication."""
     store.refresh()
     run = find_run(store, run_id)
+    check_forecasts(run, "publish")
     own = Catalog(store, Scope(run=run_id))
     chosen = _choose(run, own.rows("SELECT * FROM fits ORDER BY model, return_year, lag"), models)
     made = [fit for fit in chosen if fit["status"] != "skipped"]
@@ -86,7 +96,8 @@ def publish(store: Store, run_id: str, models: Sequence[str] = ()) -> Published:
 
     def needed() -> bool:
         catalog = Catalog(store, Scope(published=True, group=run.stock_group, years=tuple(years)))
-        official[:] = catalog.rows("SELECT * FROM internal.shown_fits WHERE status != 'skipped'")
+        shown = catalog.rows("SELECT * FROM internal.shown_fits WHERE status != 'skipped'")
+        official[:] = [fit for fit in shown if fit["return_year"] in years]  # the year before's keeps its horizon 2
         return {(fit["run_id"], fit["fit_id"]) for fit in official} != {(run_id, fit["fit_id"]) for fit in made}
 
     committed = store.commit(publication, needed=needed) is not None

@@ -1,14 +1,15 @@
 """A run: cut the folds, fit the models, combine them, and commit the lot."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from itertools import product
 
 from runcast.models.combiner import Combiner
 from runcast.models.registry import Method
-from runcast.pipelines.combining import inherit_doubt, member_years, plan_combiner
+from runcast.pipelines.combining import inherit_doubt, leaves_a_stock, member_years, plan_combiner
 from runcast.pipelines.fitting import Fit, Fitter, Progress
 from runcast.pipelines.folds import GroupData
-from runcast.pipelines.plan import RunRequest, check_covariates, choose_models, shortage
+from runcast.pipelines.plan import RunRequest, check_covariates, choose_models, shortage, suits
 from runcast.pipelines.recording import Outcome, commit_run, describe_run, fit_id
 from runcast.pipelines.variants import all_models
 from runcast.schemas.commit import Run
@@ -32,14 +33,25 @@ def _fit_all(
             fits[name, year, lag] = fitter.plan(models[name], year, lag, keep_posterior and (year, lag) in folds)
         return fits[name, year, lag]
 
+    def members_of(combiner: Combiner, names: Sequence[str], year: int, lag: int) -> list[Fit]:
+        places = product(names, member_years(combiner, fitter.data, year, lag))
+        return [planned(name, each, lag) for name, each in places]
+
     waiting = []
     for model, (year, lag) in product(chosen, folds):
         if isinstance(model, Combiner):
-            places = product(model.settings.members, member_years(model, fitter.data, year, lag))
-            waiting.append((model, year, lag, [planned(name, each, lag) for name, each in places]))
+            suited = [name for name in model.settings.members if suits(models[name], fitter.data)]
+            names = suited or model.settings.fallback or model.settings.members
+            waiting.append((model, year, lag, members_of(model, names, year, lag)))
         else:
             planned(model.name, year, lag)
     fitter.complete(list(fits.values()))
+    made = len(fits)
+    for model, year, lag, members in waiting:
+        if leaves_a_stock(members, fitter.data, year, lag):
+            tried = {member.model.name for member in members}
+            members += members_of(model, [name for name in model.settings.fallback if name not in tried], year, lag)
+    fitter.complete(list(fits.values())[made:])
     combined = [plan_combiner(fitter, *each) for each in waiting]
     fitter.complete(combined)
     for fit, (*_, members) in zip(combined, waiting, strict=True):
@@ -87,11 +99,12 @@ def execute(store: Store, request: RunRequest, settings: Settings, progress: Pro
     data = GroupData(catalog, request.group)
     models = all_models(request.config)
     chosen = choose_models(request.models, models, data, request.years)
-    members = [models[name] for each in chosen if isinstance(each, Combiner) for name in each.settings.members]
+    combiners = [each.settings for each in chosen if isinstance(each, Combiner)]
+    members = [models[name] for each in combiners for name in each.members + each.fallback]
     folds = list(dict.fromkeys(product(request.years, lags)))
     for model in (*chosen, *members):
         check_covariates(model, data)
-    if any("returns" in model.tables for model in chosen):
+    if any({"returns", "returns_by_age"} & set(model.tables) for model in chosen):
         for year, lag in folds:
             if problem := shortage(data, year, lag):
                 raise RuncastError(problem)
@@ -100,6 +113,7 @@ def execute(store: Store, request: RunRequest, settings: Settings, progress: Pro
         fitter = Fitter(store, data, request, settings, progress, stack)
         fits = _fit_all(fitter, chosen, models, folds, request.keep_posterior or request.kind == "forecast")
 
+    used = [*chosen, *(model for model in members if suits(model, data))]
     run = describe_run(
         request.kind,
         request,
@@ -110,7 +124,7 @@ def execute(store: Store, request: RunRequest, settings: Settings, progress: Pro
             "lags": lags,
             "seed": request.seed,
             "models": [model.name for model in chosen],
-            "model_settings": {model.name: model.settings.model_dump(mode="json") for model in (*chosen, *members)},
+            "model_settings": {model.name: model.settings.model_dump(mode="json") for model in used},
         },
     )
     if request.skip_repeat and (earlier := _repeated(store, run, fits)):

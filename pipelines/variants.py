@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from runcast.models.combiner import Combiner
-from runcast.models.registry import MODELS, Method
+from runcast.models.registry import MODELS, SETS, Method
 from runcast.pipelines.toml_file import read_toml
 from runcast.schemas.errors import NotFoundError, RuncastError, explain
 
@@ -25,7 +25,7 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _variant(name: str, declared: Any, models: dict[str, Method]) -> Method:
-    if name in models:
+    if name in models or name in SETS:
         raise RuncastError("That name is taken. Give the variant a name of its own.")
     if not NAME.fullmatch(name):
         raise RuncastError("A name has lower-case letters, digits and underscores, and starts with a letter.")
@@ -35,6 +35,8 @@ def _variant(name: str, declared: Any, models: dict[str, Method]) -> Method:
     base = models.get(changes.pop("base"))
     if base is None:
         raise NotFoundError("model", declared["base"], models)
+    if "members" in changes and isinstance(base, Combiner):
+        changes.setdefault("fallback", ())  # whoever names the members means those alone
     description = str(changes.pop("description", f"A variant of {base.name}"))
     try:
         settings: Any = type(base.settings).model_validate(_merged(base.settings.model_dump(), changes))
@@ -44,7 +46,7 @@ def _variant(name: str, declared: Any, models: dict[str, Method]) -> Method:
 
 
 def _check_members(combiner: Combiner, models: dict[str, Method]) -> None:
-    members = combiner.settings.members
+    members = combiner.settings.members + combiner.settings.fallback
     for name in members:
         if name not in models:
             raise NotFoundError("model", name, models)

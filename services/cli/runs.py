@@ -22,7 +22,8 @@ from runcast.store.scope import Scope
 from runcast.store.store import open_store
 
 ModelsFlag = Annotated[
-    str | None, Parameter(help="Names with commas between. By default, every model but the presets.")
+    str | None,
+    Parameter(help="With commas between; sockeye is all of that study's. By default, all that suit the data."),
 ]
 ConfigFlag = Annotated[Path | None, Parameter(help="A TOML file of variants.")]
 SeedFlag = Annotated[int, Parameter(help="The same seed and data give the same draws.")]

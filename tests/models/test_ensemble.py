@@ -7,6 +7,7 @@ from runcast.models.ensemble import Settings, combine
 
 YEAR, STOCKS = 2020, [f"s{i}" for i in range(40)]
 PAST = range(2012, 2019)
+IN_TOTAL = pl.DataFrame({"stock_id": "s0", "age": [4, 5]})
 RNG = np.random.default_rng(1)
 OUTCOMES = {(stock, year): RNG.normal(8, 0.5) for stock in STOCKS for year in PAST}
 
@@ -20,7 +21,7 @@ def member(centre, sd, stocks=STOCKS, shared=0.0):
 def combined(members, years=PAST, **settings):
     rows = [(stock, year, np.exp(value)) for (stock, year), value in OUTCOMES.items() if year in years]
     returns = pl.DataFrame(rows, ["stock_id", "return_year", "run_size"], orient="row")
-    fold = Fold(YEAR, tuple(STOCKS), YEAR - 2, {"returns": returns})
+    fold = Fold(YEAR, tuple(STOCKS), YEAR - 2, {"returns": returns, "ages_in_total": IN_TOTAL})
     made = dict.fromkeys([*PAST, YEAR], members)
     return combine(fold, Settings(members=("any",), **settings), made, np.random.default_rng(2))
 
@@ -67,3 +68,20 @@ def test_with_too_little_history_weights_are_equal_and_it_says_so():
 def test_widening_mends_narrow_intervals_and_never_narrows(sd, widened):
     result = combined({"only": member(8, sd)}, widen=True)
     assert np.log(result.forecasts[0].value).std() == pytest.approx(widened, rel=0.1)
+
+
+def test_a_fallback_serves_only_the_stocks_that_no_member_can():
+    result = combined({"own": member(7, 0.2, STOCKS[:1]), "general": member(9, 0.2)}, fallback=("general",))
+    assert (result.weights["s0"], result.weights["s1"]) == ({"own": 1}, {"general": 1})
+    assert np.log(np.median(result.forecasts[0].value)) == pytest.approx(7, abs=0.03)
+
+
+def test_the_ages_of_the_total_add_up_to_it_in_every_draw():
+    def aged(centres):
+        ages = {age: RNG.lognormal(centre, 0.5, 1600) for age, centre in zip((3, 4, 5), centres, strict=True)}
+        return [Forecast("s0", ages[4] + ages[5]), *(Forecast("s0", fish, age=age) for age, fish in ages.items())]
+
+    result = combined({"one": aged((3, 8, 5)), "other": aged((5, 7, 7)), "totals": member(8, 0.5, STOCKS[:1])})
+    found = {each.age: each.value for each in result.forecasts}
+    assert found[None] == pytest.approx(found[4] + found[5])
+    assert np.log(np.median(found[3])) == pytest.approx(4, abs=0.05)

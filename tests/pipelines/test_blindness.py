@@ -8,6 +8,8 @@ import pytest
 
 import runcast
 from runcast.models.combiner import Combiner
+from runcast.models.registry import MODELS, SETS
+from runcast.models.sockeye.simulate import simulate, simulate_series
 from runcast.models.weighting import WEIGHTINGS
 from runcast.pipelines.plan import RunRequest
 from runcast.pipelines.runs import execute
@@ -26,15 +28,28 @@ COVARIATES = """covariates = [
 ]"""
 
 
+SOCKEYE_INDICES = {
+    covariate.index: bool(covariate.months)
+    for name in SETS["sockeye"]
+    for covariate in getattr(MODELS[name].settings, "covariates", ())
+}
+
+
+def by_age(variant):
+    model = all_models().get(variant.removeprefix("quick_").removesuffix("_covariates"))
+    return bool(model and model.needs)
+
+
 def variants():
     """Every registered model and preset with a short sampler, and again with each option that reads more data."""
     lines = []
     for name, model in all_models().items():
         base = f"base = '{name}'\n{QUICK if model.program else ''}"
         if isinstance(model, Combiner):
-            base += f"members = {[f'quick_{member}' for member in model.settings.members]}"
+            for tier in ("members", "fallback"):
+                base += f"\n{tier} = {[f'quick_{member}' for member in getattr(model.settings, tier)]}"
         lines.append(f"[models.quick_{name}]\n{base}")
-        if hasattr(model.settings, "covariates"):
+        if hasattr(model.settings, "covariates") and name not in SETS["sockeye"]:
             lines.append(f"[models.{name}_covariates]\n{base}\n{COVARIATES}")
     options = "tail_df = 4\nyearly_habitat = true\nhatchery_spawners = true\nwater_distances = true"
     lines.append(f"[models.stipm_options]\nbase = 'quick_stipm'\n{options}")
@@ -59,10 +74,33 @@ def everything():
     }
 
 
+def everything_by_age():
+    """Two stocks with ages, and one series with predictors."""
+    rng = np.random.default_rng(1)
+    tables, series = simulate(2, range(1975, 2016), rng), simulate_series(range(1990, 2016), rng)
+    broods = tables["broods"].with_columns(juveniles=pl.col("effective_females") * rng.uniform(200, 400, 82).round())
+    indices = [monthly_index(name, range(1975, 2017), seed) for seed, name in enumerate(("npgo", "late"))]
+    for seed, (name, monthly) in enumerate(SOCKEYE_INDICES.items()):
+        index = monthly_index(name, range(1975, 2017), seed)
+        indices.append(index if monthly else index.filter(month=12).with_columns(month=None))
+    return {
+        "stocks": pl.concat([tables["stocks"], series["stocks"]], how="diagonal"),
+        "returns": series["returns"],
+        "returns_by_age": tables["returns_by_age"],
+        "broods": broods,
+        "smolts": broods.select("stock_id", ocean_entry_year=pl.col("brood_year") + 2, smolts="juveniles").filter(
+            pl.col("ocean_entry_year") >= 1998, stock_id="S01"
+        ),
+        "covariates": pl.concat([*indices, series["covariates"]], how="diagonal_relaxed"),
+    }
+
+
 def with_another_future(tables, tags_through):
     """Every value that was not knowable is changed, some rows go, and a stock appears."""
     unknown = {
         "returns": pl.col("return_year") > YEAR - LAG,
+        "returns_by_age": pl.col("return_year") > YEAR - LAG,
+        "broods": pl.col("brood_year") > YEAR - LAG,
         "smolts": pl.col("ocean_entry_year") > YEAR - 1,
         "tag_survival": pl.col("ocean_entry_year") > tags_through,
         "forecasts_of_record": pl.col("return_year") > YEAR,
@@ -70,9 +108,11 @@ def with_another_future(tables, tags_through):
         "covariates": (pl.col("known_from") > date(YEAR, 2, 1))
         | ((pl.col("name") == "late") & (pl.col("known_from") > date(YEAR - 1, 12, 1))),
     }
-    assert set(unknown) | {"stocks", "water_distances"} >= {name for m in all_models().values() for name in m.tables}
+    others = {"stocks", "water_distances", "ages_in_total", "predictors"}  # timeless, or made from covariates
+    assert set(unknown) | others >= {name for model in all_models().values() for name in model.tables}
     rng, changed = np.random.default_rng(0), dict(tables)
-    for name, hidden in unknown.items():
+    for name in sorted(unknown.keys() & tables.keys()):
+        hidden = unknown[name]
         future = tables[name].filter(hidden)[:-1]
         future = future.with_columns(pl.col(pl.Float64) * rng.uniform(2, 5, len(future)) + 1)
         if "rearing" in future.columns:
@@ -92,8 +132,7 @@ def forecasts(folder, tables, models):
     )
     assert execute(store, request, Settings()).cached == 0
     found = runcast.sql(
-        """SELECT model, stock_id, median, list(value ORDER BY draw) AS draws
-           FROM forecasts LEFT JOIN forecast_draws USING (model, stock_id) GROUP BY ALL ORDER BY ALL""",
+        """SELECT model, stock_id, horizon, age, median, draws FROM internal.forecasts_with_draws ORDER BY ALL""",
         store=folder,
     )
     assert set(found["model"]) >= set(models)
@@ -103,10 +142,16 @@ def forecasts(folder, tables, models):
 @pytest.mark.parametrize("review", [False, True])
 def test_no_model_sees_the_future(tmp_path, review):
     # The review's cut is declared to see the tags of entry year Y-2 at any lag.
-    models = [name for name in variants()[1] if ("stipm_review" in name) == review]
+    models = [name for name in variants()[1] if ("stipm_review" in name) == review and not by_age(name)]
     tags_through = YEAR - 2 if review else YEAR - LAG - 1
     as_it_was = forecasts(tmp_path / "one", everything(), models)
     assert as_it_was.equals(forecasts(tmp_path / "other", with_another_future(everything(), tags_through), models))
     if review:  # and the comparison can fail: here one year of tags that it does see is changed too
         moved = forecasts(tmp_path / "third", with_another_future(everything(), tags_through - 1), models)
         assert (moved["median"] != as_it_was["median"]).all()
+
+
+def test_no_model_of_ages_or_predictors_sees_the_future(tmp_path):
+    models = ["quick_ensemble", *filter(by_age, variants()[1])]
+    as_it_was = forecasts(tmp_path / "one", everything_by_age(), models)
+    assert as_it_was.equals(forecasts(tmp_path / "other", with_another_future(everything_by_age(), YEAR), models))

@@ -1,0 +1,46 @@
+"""Stocks with ages go through the same runs, scores and ensemble as those without."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import runcast
+from runcast.models.sockeye.simulate import simulate
+from tests.coast import GROUP, small_coast, store_of
+
+TABLES = simulate(2, range(1980, 2016), np.random.default_rng(1))
+BACKTEST = ("backtest", "--group", GROUP, "--years", "2014:2015", "--workers", 1)
+
+
+def test_each_age_and_the_total_is_scored_against_its_own_outcome(cli, lake):
+    store_of(lake, TABLES)
+    cli(*BACKTEST, "--models", "ensemble,sockeye")
+    fish = dict(TABLES["returns_by_age"].filter(stock_id="S01", return_year=2015)["age", "fish"].rows())
+    scored = (
+        "SELECT age, observed FROM forecast_scores WHERE (model, stock_id, return_year) = ('ensemble', 'S01', 2015)"
+    )
+    assert dict(runcast.sql(scored, store=lake).rows()) == {4: fish[4], 5: fish[5], None: fish[4] + fish[5]}
+
+    gaps = """SELECT max(abs(gap)) FROM (
+        SELECT sum(value) FILTER (age IS NULL) / sum(value) FILTER (age IS NOT NULL) - 1 AS gap
+        FROM forecast_draws GROUP BY fit_id, stock_id, draw)"""
+    assert runcast.sql(gaps, store=lake).item() == pytest.approx(0, abs=1e-9)
+    members = runcast.sql("SELECT DISTINCT member FROM ensemble_weights ORDER BY 1", store=lake)["member"]
+    assert members.to_list() == ["shared_productivity", "sibling"]
+    # No covariate is loaded, so those twenty are skipped, and none is answered from the plain curve's cached fit.
+    assert runcast.sql("SELECT count(DISTINCT model) FROM fits WHERE status = 'skipped'", store=lake).item() == 20
+
+
+def test_the_ensemble_falls_back_for_a_stock_without_ages(cli, lake, tmp_path):
+    returns = small_coast(3, range(2000, 2016))["returns"].filter(stock_id="S03")
+    stocks = pl.concat([TABLES["stocks"], pl.DataFrame({"stock_id": ["S03"]})], how="diagonal")
+    store_of(lake, TABLES | {"stocks": stocks, "returns": returns})
+    (config := tmp_path / "quick.toml").write_text(
+        "[models.quick]\nbase = 'ar1'\nsampler = { chains = 2, draws = 20, rounds = 1 }\n"
+        "[models.blend]\nbase = 'ensemble'\nfallback = ['quick']"
+    )
+    cli("forecast", "--group", GROUP, "--year", 2016, "--models", "blend", "--config", config, "--workers", 1)
+    weights = runcast.sql(
+        "SELECT stock_id, member FROM ensemble_weights WHERE stock_id > 'S01' ORDER BY ALL", store=lake
+    )
+    assert weights.rows() == [("S02", "shared_productivity"), ("S02", "sibling"), ("S03", "quick")]
