@@ -1,0 +1,1 @@
+"""The age-structured smolt-to-adult forecast of Buhle, Zabel and Scheuerell."""
