@@ -23,6 +23,8 @@ COMMANDS = {
     "scores": ("results", "Show how well each model has done."),
     "compare": ("results", "Show a difference in skill between models, with an interval."),
     "probability": ("results", "Show the chance that a run, or a sum of runs, is below or above a number."),
+    "reference-points": ("goals", "Estimate the escapement that gives the most yield."),
+    "project": ("goals", "Compare harvest rules over the years after a forecast."),
     "publish": ("sharing", "Mark a run as the official forecast."),
     "sql": ("sharing", "Query the store."),
     "snapshot": ("sharing", "Write the views to one DuckDB file."),
@@ -40,7 +42,7 @@ app = App(
     suppress_keyboard_interrupt=False,
 )
 for position, (name, (module, summary)) in enumerate(COMMANDS.items()):
-    app.command(f"runcast.services.cli.{module}:{name}", name=name, help=summary, sort_key=position)
+    app.command(f"runcast.services.cli.{module}:{name.replace('-', '_')}", name=name, help=summary, sort_key=position)
 
 
 def run(arguments: Sequence[str]) -> int:
