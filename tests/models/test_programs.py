@@ -18,6 +18,7 @@ from runcast.models.engines.embedded import EmbeddedEngine
 from runcast.models.engines.programs import STAN_FOLDER, program_text
 from runcast.models.registry import MODELS
 from runcast.models.sampling import LOG_FORECAST, sample
+from runcast.models.smolt_to_adult.simulate import simulate as simulate_rivers
 from runcast.schemas.errors import RuncastError
 from runcast.schemas.model_settings import Sampler
 from tests.coast import fold_of, small_coast, store_of
@@ -28,6 +29,12 @@ PROPHET = ROOT / ".venv" / "prophet" / "prophet" / "stan_model"
 needs_prophet = pytest.mark.skipif(
     not PROPHET.is_dir() and not os.environ.get("CI"), reason="`make test` fetches the official stanc"
 )
+
+
+def four_stocks(model):
+    if "returns_by_age" in model.tables:
+        return simulate_rivers(4, range(2000, 2015), np.random.default_rng(1)).tables
+    return small_coast()
 
 
 def has_cmdstan():
@@ -51,15 +58,15 @@ def test_no_gradient_falls_back_to_the_slow_interpreter(tmp_path, monkeypatch, m
     monkeypatch.setenv("STANLI_NO_INTERPRETER", "1")
     settings = model.settings.model_copy(update={"sampler": Sampler(chains=2, draws=20, rounds=1, max_depth=4)})
     result = model.fit(
-        fold_of(tmp_path, small_coast(), model, 2012), settings, EmbeddedEngine(), np.random.default_rng(1)
+        fold_of(tmp_path, four_stocks(model), model, 2012), settings, EmbeddedEngine(), np.random.default_rng(1)
     )
-    assert len(result.forecasts) == 4
+    assert len({each.stock_id for each in result.forecasts}) == 4
 
 
 @pytest.mark.skipif(not has_cmdstan(), reason="CmdStan is not installed")
 @pytest.mark.parametrize("model", [m for m in MODELS.values() if m.program], ids=lambda model: model.name)
 def test_both_engines_give_the_same_forecasts(tmp_path, model):
-    fold, quartiles = fold_of(tmp_path, small_coast(), model, 2014), []
+    fold, quartiles = fold_of(tmp_path, four_stocks(model), model, 2014), []
     for engine in (EmbeddedEngine(), CmdStanEngine(tmp_path / "built")):
         result = model.fit(fold, model.settings, engine, np.random.default_rng(1))
         quartiles.append(np.quantile([np.log(each.value) for each in result.forecasts], [0.25, 0.5, 0.75], axis=1))
