@@ -10,10 +10,11 @@ from runcast.store.catalog import Catalog
 # Draws are joint only within a fit, so stocks are summed fit by fit.
 CHANCES = """
     WITH parts AS (
-        SELECT run_id, fit_id, stock_group, model, return_year, lag, horizon, stock_id, draw, value
+        SELECT run_id, fit_id, stock_group, model, return_year, lag, horizon, age, stock_id, draw, value
         FROM forecast_draws
-        WHERE stock_group = $group AND list_contains($stocks, stock_id) AND age IS NULL
+        WHERE stock_group = $group AND list_contains($stocks, stock_id) AND age IS NOT DISTINCT FROM $age
           AND return_year = coalesce($year, return_year) AND lag = coalesce($lag, lag)
+          AND horizon = coalesce($horizon, horizon)
     ),
     sums AS (
         SELECT * EXCLUDE (stock_id, value), sum(value) AS total FROM parts
@@ -42,6 +43,8 @@ def probabilities(
     thresholds: Sequence[float],
     year: int | None = None,
     lag: int | None = None,
+    horizon: int | None = None,
+    age: int | None = None,  # None is the total
 ) -> list[dict[str, Any]]:
     """A row for each threshold and each fit in the catalog's scope that has draws for all of the stocks."""
     if not all(math.isfinite(each) and each >= 0 for each in thresholds):
@@ -49,13 +52,14 @@ def probabilities(
     catalog.group(group)
     catalog.check_stocks(group, stock_ids)
     stocks = list(dict.fromkeys(stock_ids))
-    asked = {"group": group, "stocks": stocks, "thresholds": sorted(set(thresholds)), "year": year, "lag": lag}
-    rows = catalog.rows(CHANCES, asked)
+    asked = {"group": group, "year": year, "lag": lag, "horizon": horizon, "age": age}
+    rows = catalog.rows(CHANCES, asked | {"stocks": stocks, "thresholds": sorted(set(thresholds))})
     if not rows:
         drawn = catalog.column(
-            """SELECT stock_id FROM internal.forecasts WHERE quantiles IS NOT NULL AND stock_group = ?
-               AND return_year = coalesce(?, return_year) AND lag = coalesce(?, lag)""",
-            [group, year, lag],
+            """SELECT stock_id FROM internal.forecasts WHERE quantiles IS NOT NULL AND stock_group = $group
+               AND return_year = coalesce($year, return_year) AND lag = coalesce($lag, lag)
+               AND horizon = coalesce($horizon, horizon) AND age IS NOT DISTINCT FROM $age""",
+            asked,
         )
         lacking = [each for each in stocks if each not in drawn]
         what = f"draws for stock {', '.join(lacking)}" if lacking else "draws for all of these stocks at once"

@@ -1,6 +1,6 @@
 """Views of what runs produced. Each opens only the files of the runs that it shows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from runcast.schemas import results
 from runcast.schemas.analyses import ANALYSIS_TABLES, as_shown, as_stored
 from runcast.schemas.commit import Run, StoredFile
 from runcast.schemas.conventions import HALF_A_FISH, LEVELS
+from runcast.schemas.smolt_to_adult import DRAW_SCORES
 from runcast.schemas.table import Table
 from runcast.store.frames import polars_schema
 from runcast.store.sql_text import literal, parquet_rows, template
@@ -91,20 +92,24 @@ def _truth_fit(picture: Picture) -> pl.DataFrame:
     return _fits_of(picture, run_ids, picture.scope.truth or "").head(1)
 
 
-def _of_shown_fits(table: Table, picture: Picture) -> pl.DataFrame:
-    shown = picture.frame("SELECT run_id, fit_id FROM internal.shown_fits")
-    rows = _scan(table, _paths(table, picture, "internal.shown_fits"))
+def _of_shown_fits(table: Table, picture: Picture, fits: str = "internal.shown_fits") -> pl.DataFrame:
+    shown = picture.frame(f"SELECT run_id, fit_id FROM {fits}")
+    rows = _scan(table, _paths(table, picture, fits))
     return rows.join(shown.lazy(), on=shown.columns, how="semi", maintain_order="left").collect().rechunk()
 
 
-def _latest_fits(picture: Picture, among: str) -> str:
-    """The fits in scope that no later one has taken the place of."""
+def _among(years: Iterable[int]) -> str:
+    return f"return_year IN ({', '.join(str(int(year)) for year in years)})"
+
+
+def _latest_fits(picture: Picture, among: str, years_back: int = 0) -> str:
+    """The fits in scope, or up to `years_back` before its years, that no later one has taken the place of."""
     scope = picture.scope
     conditions = [among]
     if scope.models:
         conditions.append(f"model IN ({', '.join(map(literal, scope.models))})")
     if scope.years:
-        conditions.append(f"return_year IN ({', '.join(str(int(year)) for year in scope.years)})")
+        conditions.append(_among({year - back for year in scope.years for back in range(years_back + 1)}))
     if scope.published:
         return template("published_fits", conditions=" AND ".join(conditions))
     if not scope.run:
@@ -112,6 +117,20 @@ def _latest_fits(picture: Picture, among: str) -> str:
     return f"""
         SELECT fits.* FROM fits JOIN internal.runs USING (run_id) WHERE {" AND ".join(conditions)}
         QUALIFY position = max(position) OVER (PARTITION BY stock_group, model, return_year, lag)"""
+
+
+def _newest_forecasts(picture: Picture) -> pl.DataFrame:
+    """A scope's years are those that are forecast, so horizon 2 comes from the fit of the year before."""
+    forecasts = _of_shown_fits(results.STORED_FORECASTS, picture, "internal.standing_fits")
+    return forecasts.filter(pl.col("return_year").is_in(picture.scope.years)) if picture.scope.years else forecasts
+
+
+def _shown_fits(picture: Picture) -> str:
+    if not picture.scope.years:
+        return "SELECT * FROM internal.standing_fits"
+    return f"""
+        SELECT * FROM internal.standing_fits
+        WHERE {_among(picture.scope.years)} OR fit_id IN (SELECT fit_id FROM internal.forecasts)"""
 
 
 def _outcomes(picture: Picture) -> str:
@@ -157,7 +176,7 @@ def _forecast_views(suffix: str, fits: str) -> Iterator[View]:
 
     def stored(picture: Picture) -> str | pl.DataFrame:
         if not suffix:
-            return _of_shown_fits(results.STORED_FORECASTS, picture)
+            return _newest_forecasts(picture)
         rows = _stored(results.STORED_FORECASTS, picture, fits)
         return f"SELECT * FROM {rows} SEMI JOIN {fits} USING (run_id, fit_id)"
 
@@ -240,7 +259,8 @@ RESULT_VIEWS = (
     *(public(as_shown(table), partial(_of_every_fit, as_stored(table))) for table in ANALYSIS_TABLES),
     internal("latest_fits", lambda picture: _latest_fits(picture, "true"), materialised=True),
     # A failure hides no earlier forecast. The scores count it beside that forecast.
-    internal("shown_fits", lambda picture: _latest_fits(picture, "fits.status != 'failed'"), materialised=True),
+    internal("standing_fits", lambda picture: _latest_fits(picture, "fits.status != 'failed'", 1), materialised=True),
+    internal("shown_fits", _shown_fits),
     internal("shown_weights", partial(_of_shown_fits, results.WEIGHTS)),
     internal("shown_notes", partial(_of_shown_fits, results.FIT_NOTES)),
     internal("truth_fit", _truth_fit),
@@ -248,5 +268,6 @@ RESULT_VIEWS = (
     *_forecast_views("", "internal.shown_fits"),
     *_forecast_views("_history", "fits"),
     public(results.MODEL_RANKS, lambda _: template("model_ranks")),
+    public(DRAW_SCORES, lambda _: template("draw_scores")),
     public(results.THRESHOLD_PROBABILITIES, lambda _: template("threshold_probabilities")),
 )

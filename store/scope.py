@@ -17,7 +17,7 @@ class Scope:
     published: bool = False
     group: str | None = None
     models: tuple[str, ...] = ()
-    years: tuple[int, ...] = ()
+    years: tuple[int, ...] = ()  # the years that are forecast, at any horizon
     fit: str | None = None  # one fit_id; this narrows the fits and their parameters too
     # These change how they are scored.
     shared: bool = False  # only the forecasts that every model made

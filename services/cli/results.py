@@ -8,10 +8,11 @@ from cyclopts import Parameter
 
 from runcast.pipelines.comparison import LEAST_YEARS, Metric, differences
 from runcast.pipelines.risk import probabilities, unit_stocks
+from runcast.pipelines.running_sums import running_probabilities
 from runcast.schemas.errors import NotFoundError, RuncastError
 from runcast.schemas.settings import read_settings
 from runcast.services.cli.flags import FormatFlag, GroupFlag, StoreFlag, whole_numbers, words
-from runcast.services.cli.output import number, print_table, say, tell
+from runcast.services.cli.output import number, print_table, say, tell, warn
 from runcast.services.cli.tables import group_label, percent, show_scores, warn_about_fits
 from runcast.store.catalog import Catalog
 from runcast.store.scope import Scope
@@ -65,6 +66,12 @@ def _check_truth(catalog: Catalog, fit_id: str) -> None:
     tell(f"Scoring against the run sizes that fit {fit_id} estimated, which favours models like it.")
 
 
+def _telling(rows: pl.DataFrame, *columns: str) -> list[str]:
+    """Of horizon and age, those that are not all as usual: horizon 1, and the total."""
+    usual = {"horizon": 1, "age": None}
+    return [column for column in columns if set(rows[column]) != {usual[column]}]
+
+
 def scores(
     *,
     which: Which,
@@ -111,7 +118,8 @@ def compare(
         return "" if ratio is None else f"{ratio - 1:+.1%}"
 
     say(f"{group_label(catalog, which.group)}: {metric} against {baseline}; lower is better\n")
-    shown = pairs.select("lag", "model", "n", "years", "score", pl.col("baseline_score").alias(f"{baseline}'s"))
+    theirs = pl.col("baseline_score").alias(f"{baseline}'s")
+    shown = pairs.select("lag", *_telling(pairs, "horizon", "age"), "model", "n", "years", "score", theirs)
     intervals = [
         change(low) and f"{change(low)} to {change(high)}" for low, high in pairs["ratio_low", "ratio_high"].rows()
     ]
@@ -125,6 +133,9 @@ def probability(
     *,
     which: Which,
     year: Annotated[int | None, Parameter(help="The return year. By default, the latest forecast.")] = None,
+    years: Annotated[str | None, Parameter(help="Years to sum, such as 2024:2027. Early ones are as observed.")] = None,
+    mean: Annotated[bool, Parameter(help="The mean over --years, in place of their sum.")] = False,
+    age: Annotated[int | None, Parameter(help="One total age. By default, the whole run.")] = None,
     stock: Annotated[list[str] | None, Parameter(help="A stock_id, or several to sum, with commas between.")] = None,
     unit: Annotated[str | None, Parameter(help="A management unit, whose stocks are summed.")] = None,
     below: Annotated[float | None, Parameter(help="A number of fish.")] = None,
@@ -132,24 +143,38 @@ def probability(
     lag: Annotated[int | None, Parameter(help="Only forecasts at this lag.")] = None,
     format: FormatFlag = "table",
 ) -> None:
-    """Show the chance that a run is below or above a number. Stocks are summed draw by draw."""
+    """Show the chance that a run is below or above a number. Stocks and years are summed draw by draw."""
     stock_ids = words(",".join(stock or []))
     if bool(stock_ids) == (unit is not None):
         raise RuncastError("Give either --stock or --unit.")
     if (below is None) == (above is None):
         raise RuncastError("Give a number of fish with either --below or --above.")
+    if None not in (year, years):
+        raise RuncastError("Give either --year or --years.")
+    if mean and years is None:
+        raise RuncastError("--mean needs --years, such as 2024:2027.")
     catalog = which.catalog()
     if unit is not None:
         stock_ids = unit_stocks(catalog, which.group, unit)
-    if year is None:
-        [year] = catalog.column("SELECT max(return_year) FROM forecasts")
     side, threshold = ("above", above or 0) if below is None else ("below", below)
-    found = pl.DataFrame(probabilities(catalog, which.group, stock_ids, [threshold], year, lag))
+    if years is None:
+        if year is None:
+            [year] = catalog.column("SELECT max(return_year - horizon + 1) FROM forecasts")
+        rows, when = probabilities(catalog, which.group, stock_ids, [threshold], year, lag, age=age), f"in {year}"
+    else:
+        span = whole_numbers(years, "--years")
+        rows, left_out = running_probabilities(catalog, which.group, stock_ids, threshold, span, lag, age, mean)
+        year, when = span[-1], f"{'on average' if mean else 'in all'} over {span[0]} to {span[-1]}"
+        for reason in left_out:
+            warn(f"{reason}, so it is left out.")
+    found = pl.DataFrame(rows)
     warn_about_fits(which.catalog(years=str(year)))
     if format != "table":
         print_table(found, format)
         return
     whose = f"{'stock' if len(stock_ids) == 1 else 'the sum of stocks'} {', '.join(stock_ids)}"
-    say(f"{group_label(catalog, which.group)}: the chance that {whose} is {side} {number(threshold)} in {year}\n")
+    whose += "" if age is None else f" at age {age}"
+    say(f"{group_label(catalog, which.group)}: the chance that {whose} is {side} {number(threshold)} {when}\n")
     chances = pl.Series("chance", [percent(each) for each in found[f"probability_{side}"]])
-    print_table(found.select("model", "lag", "median", chances, "status"), format)
+    figures = ["median"] if years is None else ["observed_years", "median", "q025", "q975"]
+    print_table(found.select("model", "lag", *_telling(found, "horizon"), *figures, chances, "status"), format)

@@ -74,10 +74,11 @@ def show_forecasts(catalog: Catalog, format: Format) -> None:
     ]
     print_table(_without_blank_columns(rows), format)
 
-    risks = catalog.rows("SELECT * FROM threshold_probabilities ORDER BY unit, stock_id, threshold, model")
+    risks = catalog.rows("SELECT * FROM threshold_probabilities ORDER BY unit, stock_id, threshold, horizon, model")
     if risks:
         say("\nThe chance of a run below each threshold\n")
-        shown = ("stock_id", "unit", "name", "threshold", "model")
+        years = ["return_year"] if any(row["horizon"] > 1 for row in risks) else []
+        shown = ("stock_id", "unit", "name", "threshold", *years, "model")
         rows = [{name: row[name] for name in shown} | {"below": percent(row["probability_below"])} for row in risks]
         print_table(_without_blank_columns([row for row in rows if row["below"]] or rows), format)
     weights = "SELECT model, member, avg(weight) AS weight FROM ensemble_weights GROUP BY ALL ORDER BY ALL"
@@ -120,7 +121,7 @@ def show_scores(catalog: Catalog, stock_id: str | None, format: Format) -> None:
     print_table(table, format)
     say("\nSkill below 1 is better than the other models, on the forecasts that they share.")
     say("`runcast compare` gives each difference with an interval.")
-    if table.group_by("lag").agg(pl.col("n").n_unique())["n"].to_numpy().max() > 1:
+    if table.group_by(pl.col("^(lag|horizon|age)$")).agg(pl.col("n").n_unique())["n"].to_numpy().max() > 1:
         say("The models' n differ, so their other scores are not comparable. `runcast scores --shared` evens them.")
 
 
