@@ -12,11 +12,11 @@ from benchmarks.targets import Figure, at_least, at_most, reported
 MODELS = ("stipm_review", "ar1", "random_walk", "ma1", "trailing_mean")
 
 
-def wall_seconds(*arguments: str) -> float:
+def wall_seconds(*arguments: str, group: str = GROUP) -> float:
     """Of a whole `runcast backtest`, from starting Python to its exit."""
     started = time.perf_counter()
     subprocess.run(
-        [sys.executable, "-m", "runcast", "backtest", "--group", GROUP, *arguments], check=True, capture_output=True
+        [sys.executable, "-m", "runcast", "backtest", "--group", group, *arguments], check=True, capture_output=True
     )
     return time.perf_counter() - started
 

@@ -106,7 +106,8 @@ def compare(
     if pairs.is_empty():
         raise RuncastError(f"No two models share a forecast with a known {metric}. `runcast backtest` makes some.")
     if baseline is None:
-        baseline = pairs.group_by("model").agg(pl.col("ratio").log().mean()).sort("ratio", "model")["model"][0]
+        totals = pairs.filter(pl.col("age").is_null() | pl.col("age").is_not_null().all())
+        baseline = totals.group_by("model").agg(pl.col("ratio").log().mean()).sort("ratio", "model")["model"][0]
     if baseline not in pairs["baseline"]:
         raise NotFoundError(f"model with {metric} scores called", str(baseline), set(pairs["baseline"]))
     pairs = pairs.filter(baseline=baseline).sort("lag", "horizon", "age", "ratio")

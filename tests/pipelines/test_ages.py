@@ -5,8 +5,9 @@ import polars as pl
 import pytest
 
 import runcast
+from runcast.models.registry import MODELS
 from runcast.models.sockeye.simulate import simulate
-from tests.coast import GROUP, small_coast, store_of
+from tests.coast import GROUP, fold_of, small_coast, store_of
 
 TABLES = simulate(2, range(1980, 2016), np.random.default_rng(1))
 BACKTEST = ("backtest", "--group", GROUP, "--years", "2014:2015", "--workers", 1)
@@ -44,3 +45,14 @@ def test_the_ensemble_falls_back_for_a_stock_without_ages(cli, lake, tmp_path):
         "SELECT stock_id, member FROM ensemble_weights WHERE stock_id > 'S01' ORDER BY ALL", store=lake
     )
     assert weights.rows() == [("S02", "shared_productivity"), ("S02", "sibling"), ("S03", "quick")]
+
+
+@pytest.mark.parametrize("lag", [1, 4])
+def test_the_cut_of_a_brood_table_follows_when_each_cell_was_counted(tmp_path, lag):
+    tables = TABLES | {"broods": TABLES["broods"].with_columns(juveniles=1e6)}
+    seen = fold_of(tmp_path, tables, MODELS["sibling"], 2012, lag).tables
+    latest = dict(seen["returns_by_age"].group_by("age").agg(pl.col("brood_year").max()).rows())
+    assert latest == {age: 2012 - lag - age for age in (3, 4, 5)}
+    assert seen["broods"].drop_nulls("effective_females")["brood_year"].max() == 2012 - lag
+    assert seen["broods"].drop_nulls("juveniles")["brood_year"].max() == 2009  # at sea by 2011
+    assert seen["returns"]["return_year"].max() == 2012 - lag

@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 import pytest
 
-import runcast
 from runcast.models.combiner import Combiner
 from runcast.models.registry import MODELS, SETS
 from runcast.models.sockeye.simulate import simulate, simulate_series
@@ -15,6 +14,7 @@ from runcast.pipelines.plan import RunRequest
 from runcast.pipelines.runs import execute
 from runcast.pipelines.variants import all_models
 from runcast.schemas.settings import Settings
+from runcast.store.catalog import Catalog
 from tests.coast import GROUP, monthly_index, small_coast, store_of
 
 YEAR, LAG = 2012, 2
@@ -95,12 +95,12 @@ def everything_by_age():
     }
 
 
-def with_another_future(tables, tags_through):
+def with_another_future(tables, tags_through=YEAR, lag=LAG):
     """Every value that was not knowable is changed, some rows go, and a stock appears."""
     unknown = {
-        "returns": pl.col("return_year") > YEAR - LAG,
-        "returns_by_age": pl.col("return_year") > YEAR - LAG,
-        "broods": pl.col("brood_year") > YEAR - LAG,
+        "returns": pl.col("return_year") > YEAR - lag,
+        "returns_by_age": pl.col("return_year") > YEAR - lag,
+        "broods": pl.col("brood_year") > YEAR - lag,
         "smolts": pl.col("ocean_entry_year") > YEAR - 1,
         "tag_survival": pl.col("ocean_entry_year") > tags_through,
         "forecasts_of_record": pl.col("return_year") > YEAR,
@@ -123,17 +123,16 @@ def with_another_future(tables, tags_through):
     return changed
 
 
-def forecasts(folder, tables, models):
+def forecasts(folder, tables, models, lag=LAG):
     store = store_of(folder, tables)
     config = folder / "variants.toml"
     config.write_text(variants()[0])
     request = RunRequest(
-        kind="backtest", group=GROUP, years=[YEAR], lags=[LAG], models=models, config=config, workers=1
+        kind="backtest", group=GROUP, years=[YEAR], lags=[lag], models=models, config=config, workers=1
     )
     assert execute(store, request, Settings()).cached == 0
-    found = runcast.sql(
-        """SELECT model, stock_id, horizon, age, median, draws FROM internal.forecasts_with_draws ORDER BY ALL""",
-        store=folder,
+    found = Catalog(store).frame(
+        "SELECT model, stock_id, horizon, age, median, draws FROM internal.forecasts_with_draws ORDER BY ALL"
     )
     assert set(found["model"]) >= set(models)
     return found.filter(pl.col("model").is_in(models))
@@ -151,7 +150,13 @@ def test_no_model_sees_the_future(tmp_path, review):
         assert (moved["median"] != as_it_was["median"]).all()
 
 
-def test_no_model_of_ages_or_predictors_sees_the_future(tmp_path):
-    models = ["quick_ensemble", *filter(by_age, variants()[1])]
-    as_it_was = forecasts(tmp_path / "one", everything_by_age(), models)
-    assert as_it_was.equals(forecasts(tmp_path / "other", with_another_future(everything_by_age(), YEAR), models))
+@pytest.mark.parametrize("lag", [1, 2])
+def test_no_model_of_ages_or_predictors_sees_the_future(tmp_path, lag):
+    # At lag 2 the age 4 fish that sibling5 needs have not been counted.
+    models = [
+        "quick_ensemble",
+        *(name for name in variants()[1] if by_age(name) and (lag, name) != (2, "quick_sibling5")),
+    ]
+    as_it_was = forecasts(tmp_path / "one", everything_by_age(), models, lag)
+    changed = with_another_future(everything_by_age(), lag=lag)
+    assert as_it_was.equals(forecasts(tmp_path / "other", changed, models, lag))
