@@ -13,14 +13,16 @@ def _figures(picture: Picture) -> str:
     parts = []
     loaded = {file.table for commit in picture.commits for file in commit.files}
     for table in [table for table in COUNTS_OF_FISH if table.name in loaded] or [RETURNS]:
-        key = ", ".join(table.key)
+        year = next(name for name in table.key if name.endswith("year"))
+        key = f"stock_group, stock_id, {year}"
+        totals = "WHERE age IS NULL" if "age" in table.key else ""
         counts = [column for column in table.columns if column not in (EXPLOITATION_RATE, MARINE_INDEX)]
         columns = ", ".join(column.name for column in counts if column.type == "DOUBLE")
         parts.append(f"""
-            SELECT stock_group, stock_id, '{table.name}' AS table_name, column_name, {table.key[-1]} AS year, value,
+            SELECT stock_group, stock_id, '{table.name}' AS table_name, column_name, {year} AS year, value,
                    source_file, source_sha256, source_row
-            FROM (SELECT * FROM {table.name} UNPIVOT (value FOR column_name IN ({columns})))
-            JOIN (SELECT * FROM internal.{table.name}_standing
+            FROM (SELECT * FROM (FROM {table.name} {totals}) UNPIVOT (value FOR column_name IN ({columns})))
+            JOIN (SELECT * FROM (FROM internal.{table.name}_standing {totals})
                   UNPIVOT INCLUDE NULLS (given FOR column_name IN ({columns}))) USING ({key}, column_name)
             QUALIFY row_number() OVER (
                 PARTITION BY {key}, column_name

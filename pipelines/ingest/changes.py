@@ -17,6 +17,7 @@ from runcast.store.input_views import LOADED_TABLES
 from runcast.store.sql_text import names
 
 LARGEST_SHOWN = 5
+KEY_LABELS = {"stock_id": "stock ", "brood_year": "brood ", "age": "age ", "freshwater_age": "freshwater "}
 FLAGS_SHOWN = 4  # of each sort
 
 
@@ -28,7 +29,7 @@ def _has(catalog: Catalog, table: InputTable) -> bool:
 def _where(table: InputTable, row: dict[str, Any]) -> str:
     if table is COVARIATES:
         return f"{row['name']} {row['year']}" + (f"-{row['month']:02d}" if row["month"] else "")
-    words = [f"stock {row[name]}" if name == "stock_id" else str(row[name]) for name in table.key if row[name]]
+    words = [f"{KEY_LABELS.get(name, '')}{row[name]}" for name in table.key if row[name]]
     return " ".join(words)
 
 
@@ -62,7 +63,7 @@ def _revisions(table: InputTable, both: pl.DataFrame, name: str) -> Iterator[str
 def _extent(table: InputTable, rows: pl.DataFrame) -> str:
     if rows.is_empty():
         return ""
-    parts = [spans(rows[name]) for name in table.key if name.endswith("year")]
+    parts = [spans(rows[name]) for name in table.key if name.endswith("year")][-1:]
     if table in (COVARIATES, STOCKS, STOCK_GROUPS):
         parts.insert(0, listed(rows[table.key[-1] if table is STOCKS else table.key[0]].unique(maintain_order=True)))
     return f" ({'; '.join(parts)})" if parts else ""

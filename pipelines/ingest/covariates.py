@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 
 import polars as pl
 
+from runcast.pipelines.ingest.files import Document
 from runcast.pipelines.ingest.options import Options
 from runcast.pipelines.ingest.reading import Reading, count, preset
 from runcast.pipelines.ingest.sheet import ROW, Sheet
@@ -24,9 +25,12 @@ def snake(text: str) -> str:
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFC", text).casefold()).strip("_")
 
 
+def stem_of(document: Document) -> str:
+    return snake(ADDED_TO_NAME.sub("", PurePosixPath(document.name.removesuffix(".gz")).stem))
+
+
 def name_from_file(sheet: Sheet) -> str:
-    stem = ADDED_TO_NAME.sub("", PurePosixPath(sheet.document.name.removesuffix(".gz")).stem)
-    return snake(stem)
+    return stem_of(sheet.document)
 
 
 def product_in(text: str) -> str | None:

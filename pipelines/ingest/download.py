@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path, PurePosixPath
 from typing import Any, get_args
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from runcast.pipelines.ingest.load import ingest
 from runcast.pipelines.ingest.options import Options, Species
@@ -16,12 +16,15 @@ from runcast.store.store import Store, sha256
 DATASETS = preset("datasets")
 
 
-def _file(dataset: str, url: str, folder: Path) -> Path:
+def _usual_name(url: str) -> str:
+    return PurePosixPath(urlsplit(url).path).name
+
+
+def _file(dataset: str, entry: dict[str, Any], url: str, folder: Path) -> Path:
     from runcast.pipelines.ingest.fetch import fetch_file
 
     # The usual name even from another address, since a covariate can be named after its file.
-    entry = DATASETS[dataset]
-    path = folder / (PurePosixPath(urlsplit(entry["url"]).path).name if "url" in entry else dataset)
+    path = folder / (unquote(_usual_name(entry["url"])) if "url" in entry else dataset)
     fetch_file(url, path)
     if "sha256" in entry and sha256(path) != entry["sha256"]:
         raise RuncastError(
@@ -29,6 +32,15 @@ def _file(dataset: str, url: str, folder: Path) -> Path:
             "Try again. To use another edition, save it and run `runcast ingest`."
         )
     return path
+
+
+def _files(dataset: str, options: Options, folder: Path) -> list[Path]:
+    """For a data set of several files, --url is a folder that holds them under their usual names."""
+    paths = []
+    for entry in DATASETS[dataset]["files"]:
+        url = f"{options.url.rstrip('/')}/{_usual_name(entry['url'])}" if options.url else entry["url"]
+        paths.append(_file(dataset, entry, url, folder))
+    return paths
 
 
 def _queries(dataset: str, url: str, options: Options, folder: Path, notes: list[str]) -> list[Path]:
@@ -60,7 +72,7 @@ def download(store: Store, dataset: str, options: Options) -> Report:
     if dataset not in DATASETS:
         raise NotFoundError("data set", dataset, advice=f"Choose from: {', '.join(DATASETS)}.")
     entry = DATASETS[dataset]
-    if not (url := options.url or entry.get("url")):
+    if not (url := options.url or entry.get("url", dataset if "files" in entry else "")):
         raise RuncastError(
             f"{dataset} has no fixed address. Find the file at {entry['page']}, and give its link with --url; or "
             "save it and run `runcast ingest`."
@@ -69,7 +81,10 @@ def download(store: Store, dataset: str, options: Options) -> Report:
     notes: list[str] = []
     with tempfile.TemporaryDirectory(prefix="runcast-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)
-        paths = _queries(dataset, url, options, folder, notes) if "route" in entry else [_file(dataset, url, folder)]
+        if "route" in entry:
+            paths = _queries(dataset, url, options, folder, notes)
+        else:
+            paths = _files(dataset, options, folder) if "files" in entry else [_file(dataset, entry, url, folder)]
         try:
             report = ingest(store, paths, options.model_copy(update=defaults))
         except RuncastError as error:

@@ -10,6 +10,7 @@ from runcast.pipelines.ingest.editions import newest_editions
 from runcast.pipelines.ingest.files import NotReadError, Original, documents
 from runcast.pipelines.ingest.layouts import read_sheet
 from runcast.pipelines.ingest.options import Options
+from runcast.pipelines.ingest.own_stocks import lone_stocks, name_lone_stock
 from runcast.pipelines.ingest.reading import Reading
 from runcast.pipelines.ingest.rmis_pages import pages_as_csv
 from runcast.pipelines.ingest.sheet import sheets
@@ -46,8 +47,23 @@ def _stocks(stored: Catalog, readings: Sequence[Reading]) -> dict[str, set[str]]
     return {group: {stock for other, stock in rows if other == group} for group in {group for group, _ in rows}}
 
 
+def _with_stocks_named(stored: Catalog, readings: list[Reading], lone: list[Reading], passed: Passed) -> list[Reading]:
+    named = [reading for reading in readings if reading not in lone]
+    stocks = _stocks(stored, named)
+    for frame in (frame for reading in named for frame in reading.tables.values() if "stock_id" in frame.columns):
+        for group, stock in frame.select("stock_group", "stock_id").drop_nulls().unique().rows():
+            stocks.setdefault(group, set()).add(stock)
+    for reading in lone:
+        with _passing(passed, reading.document.original):
+            name_lone_stock(reading, lone, stocks)
+            named.append(reading)
+    return [reading for reading in readings if reading in named]
+
+
 def _combine(stored: Catalog, readings: list[Reading], options: Options, passed: Passed) -> list[Reading]:
     fram.refuse_unknown_runs(readings, options)
+    if lone := lone_stocks(readings):
+        readings = _with_stocks_named(stored, readings, lone, passed)
     if not any(reading.pieces for reading in readings):
         return readings
     stocks = _stocks(stored, readings)

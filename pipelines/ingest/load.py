@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from runcast.pipelines.ingest import changes, merge, rmis, tag_rollup
+from runcast.pipelines.ingest import age_checks, changes, merge, ocean_rollup, rmis, tag_rollup
 from runcast.pipelines.ingest.covariates import refuse_splices
 from runcast.pipelines.ingest.draft import Draft
 from runcast.pipelines.ingest.files import Original, originals
@@ -108,7 +108,10 @@ def _load(store: Store, paths: Sequence[Path], options: Options, scratch: Path) 
     stored, report = Catalog(store), Report()
     readings, report.not_read = gather(stored, originals(paths, store.backend.location), options, scratch)
     report.groups = merge.groups_in(frame for reading in readings for frame in reading.tables.values())
-    sources = _not_yet_loaded(store, readings, options, report)
+    if age_checks.total_ages_stand(stored, report.groups, options):
+        sources = _not_yet_loaded(store, readings, options, report)
+    else:
+        sources = _sources(readings, options)
     readings = [reading for reading in readings if reading.document.original in sources]
     if not readings:
         report.outcome = "Nothing changed. To load the same files as another edition, give its --issued date."
@@ -116,6 +119,8 @@ def _load(store: Store, paths: Sequence[Path], options: Options, scratch: Path) 
 
     settle_late_rows(stored, readings, options)
     refuse_splices(stored, readings, options)
+    age_checks.refuse_second_copies(stored, readings, options)
+    age_checks.refuse_relagging(stored, readings, options)
     rmis.refuse_clashes(readings)
     issued = options.issued or date.today()
     load = Load(
@@ -131,6 +136,9 @@ def _load(store: Store, paths: Sequence[Path], options: Options, scratch: Path) 
     report.groups = sorted({*report.groups, *filter(None, load.stock_groups)})
     report.changes += changes.all_changes(filled, stored, after)
     report.notes += changes.hidden_years(after, report.groups)
+    report.notes += ocean_rollup.account(after, filled)
+    if "returns_by_age" in filled or options.total_ages:
+        report.notes += age_checks.run_size_notes(after, report.groups)
     report.flags += changes.new_flags(stored, after)
     if options.dry_run:
         report.outcome = "A dry run: nothing was written."

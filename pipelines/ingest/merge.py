@@ -8,7 +8,7 @@ from runcast.pipelines.ingest.options import Options
 from runcast.pipelines.ingest.reading import Reading, figure
 from runcast.pipelines.ingest.sheet import ROW
 from runcast.schemas.errors import RuncastError
-from runcast.schemas.inputs import IMPLIED, SOURCE_COLUMNS, STOCK_GROUPS, STOCKS
+from runcast.schemas.inputs import BROODS, IMPLIED, RETURNS_BY_AGE, SOURCE_COLUMNS, STOCK_GROUPS, STOCKS
 from runcast.schemas.table import InputTable
 from runcast.store.flag_views import COUNTS_OF_FISH
 from runcast.store.frames import conform
@@ -81,16 +81,19 @@ def with_groups_and_stocks(
     first = readings[0]
     sha256 = first.document.original.sha256
     groups = pl.DataFrame({"stock_group": groups_in(tables.values())}, {"stock_group": pl.String})
-    if options.first_year:
+    for setting, value in (("first_year", options.first_year), ("total_ages", options.total_ages)):
+        if value is None:
+            continue
+        flag = f"--{setting.replace('_', '-')}"
         if groups.is_empty():
-            raise RuncastError("--first-year is a setting of a stock group, and these files have rows for none.")
-        chosen = stored_form(
-            STOCK_GROUPS.name, groups.with_columns(first_year=options.first_year), "--first-year", sha256
-        )
-        given = _once(STOCK_GROUPS, pl.concat([tables.get(STOCK_GROUPS.name, chosen.clear()), chosen]))
-        tables = {**tables, STOCK_GROUPS.name: given}
+            raise RuncastError(f"{flag} is a setting of a stock group, and these files have rows for none.")
+        table, rows = STOCK_GROUPS, groups
+        if setting == "total_ages" and options.stock:
+            table, rows = STOCKS, groups.with_columns(stock_id=pl.lit(options.stock))
+        chosen = stored_form(table.name, rows.with_columns(pl.lit(value).alias(setting)), flag, sha256)
+        tables = {**tables, table.name: _once(table, pl.concat([tables.get(table.name, chosen.clear()), chosen]))}
     # A unit or a threshold may name a stock that has no data, which does not make it one of the group.
-    counted = [tables[table.name] for table in COUNTS_OF_FISH if table.name in tables]
+    counted = [tables[table.name] for table in (*COUNTS_OF_FISH, RETURNS_BY_AGE, BROODS) if table.name in tables]
     bare = {STOCK_GROUPS: [groups], STOCKS: [frame.select(STOCKS.key) for frame in counted]}
     for table, frames in bare.items():
         frames += [reading.implied[table.name] for reading in readings if table.name in reading.implied]

@@ -6,8 +6,11 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from runcast.pipelines.ingest.age_classes import normal_total_ages
+
 FIRST_YEAR, LAST_YEAR = 1800, 2200  # outside these a year is a slip, such as two digits
 
+Units = Literal["fish", "thousands", "millions"]
 Species = Literal["chinook", "coho", "steelhead", "sockeye", "chum", "pink"]  # in the order of RMIS's codes
 
 
@@ -18,9 +21,12 @@ class Options(BaseModel):
     issued: date | None = Field(None, description="When this edition was published (YYYY-MM-DD). Defaults to today.")
     kind: str | None = Field(None, description="Read the files as this layout. It is normally told from the content.")
     name: str | None = Field(None, description="The name of a covariate.")
-    units: Literal["fish", "thousands"] | None = Field(None, description="What the file counts fish in.")
+    units: Units | None = Field(None, description="What the file counts fish in.")
     first_year: int | None = Field(
         None, ge=FIRST_YEAR, le=LAST_YEAR, description="Leave the group's earlier years out of views and fits."
+    )
+    total_ages: str | None = Field(
+        None, description="The ages in the run size of the group, or of --stock: 4,5,6 or 4_2,5_2 or all."
     )
     replace: bool = Field(False, description="Drop the group's older rows from each table that the files fill.")
     dry_run: bool = Field(False, description="Show what would change, and write nothing.")
@@ -28,7 +34,10 @@ class Options(BaseModel):
     stock: str | None = Field(None, description="The stock_id, for a file about one stock that does not name it.")
     sheet: str | None = Field(None, description="Read only this sheet of a workbook.")
     year_is: Literal["brood", "ocean-entry", "return"] | None = Field(
-        None, description="What the years of a smolt or tag file are, where its header does not say."
+        None, description="What the years of a brood, smolt or tag file are, where its header does not say."
+    )
+    freshwater_age: int | None = Field(
+        None, ge=1, le=5, description="Years from brood to ocean entry, where a file by age does not say."
     )
     late_rows: Literal["shift", "skip", "keep"] | None = Field(
         None, description="Smolt and tag rows filed a year late: move them back, load the returns alone, or keep them."
@@ -56,6 +65,13 @@ class Options(BaseModel):
         if issued and issued > date.today():  # it would outrank every correction until then
             raise ValueError("an edition cannot be issued after today")
         return issued
+
+    @field_validator("total_ages", mode="before")
+    @classmethod
+    def _is_a_list_of_ages(cls, ages: object) -> str | None:
+        if ages is None:
+            return None
+        return normal_total_ages(",".join(map(str, ages)) if isinstance(ages, list | tuple) else str(ages))
 
     @field_validator("encoding")
     @classmethod

@@ -27,6 +27,9 @@ class Reading:
     # For a publisher's table that is issued whole each time: which series it is, and how far it runs.
     series: str | None = None
     reach: tuple[int, ...] = ()
+    units: str | None = None  # what the layout counts fish in, if it says
+    one_stock: bool = False  # whether rows with no stock_id are all of one stock, which is still to be named
+    tab: str | None = None  # the worksheet, which may give that name
     depends_on: str = ""  # whatever decides its rows besides its bytes and the options
 
 

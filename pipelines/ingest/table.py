@@ -7,8 +7,11 @@ from functools import lru_cache
 import polars as pl
 
 from runcast.pipelines.ingest.cells import Type, convert, refuse_first
+from runcast.pipelines.ingest.reading import listed
 from runcast.pipelines.ingest.sheet import ROW, SPACES, Sheet
 from runcast.schemas.errors import RuncastError
+
+TOTAL = r"(?i)^(grand |sub-? ?)?totals?:?$"  # the label of a row that adds up others
 
 
 @lru_cache(maxsize=10_000)
@@ -45,6 +48,10 @@ class Table:
         known = {plain(name) for name in read}
         return [cell for cell in self.header if cell and plain(cell) not in known]
 
+    def note_unread(self, read: Collection[str]) -> None:
+        if unread := self.unread(read):
+            self.sheet.notes.append(f"Columns not read: {listed(unread)}.")
+
     def blocks(self, types: Mapping[str, Type], needed: Collection[str] = ()) -> Iterator[pl.DataFrame]:
         """These columns, with each row's number. One that the file lacks is null, and a needed one has no blanks."""
         for name in types:
@@ -75,6 +82,11 @@ class Table:
 
     def read(self, types: Mapping[str, Type], needed: Collection[str] = ()) -> pl.DataFrame:
         return pl.concat(self.blocks(types, needed))
+
+
+def headers(sheet: Sheet) -> Iterator[Table]:
+    """Each row near the top as if it were the header, for layouts that are told by a pattern and not by names."""
+    return (Table(sheet, row, cells) for row, cells in sheet.head)
 
 
 def find_table(sheet: Sheet, *names: str) -> Table | None:

@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from runcast.pipelines.ingest.age_classes import normal_total_ages
+from runcast.pipelines.ingest.by_age import refuse_negatives
 from runcast.pipelines.ingest.cells import Type, refuse_first
 from runcast.pipelines.ingest.covariates import finish_covariates
 from runcast.pipelines.ingest.options import Options
@@ -19,6 +21,7 @@ SIGNS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
         ("escapement", "harvest", "run_size", "hatchery_spawners", "exploitation_rate", "marine_index"),
     ),
     "forecasts_of_record": (("return_year",), ("median", "forecast")),
+    "broods": (("brood_year",), ("spawners", "effective_females", "juveniles")),
     "smolts": (("ocean_entry_year",), ("smolts",)),
     "tag_survival": (("ocean_entry_year",), ("released", "recovered")),
     "covariates": (("year",), ("value",)),
@@ -38,9 +41,10 @@ SIGNS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
             "escapement_goal",
             "escapement_goal_upper",
             "tag_population",
+            "total_ages",
         ),
     ),
-    "stock_groups": ((), ("first_year", "default_lag", "simulated")),
+    "stock_groups": ((), ("first_year", "default_lag", "total_ages", "simulated")),
 }
 # These may share one file, side by side.
 SIDE_BY_SIDE = ("returns", "forecasts_of_record", "smolts", "tag_survival")
@@ -54,11 +58,16 @@ NOT_WITH = {
     "stocks": ("year", "return_year", "brood_year", "ocean_entry_year", "run_id", "stock_version"),
     "stock_groups": ("stock_id",),
 }
-MAY_BE_BLANK = {"covariates": ("stock_group", "month"), "thresholds": ("stock_id", "unit")}
+MAY_BE_BLANK = {
+    "forecasts_of_record": ("age",),
+    "covariates": ("stock_group", "month"),
+    "thresholds": ("stock_id", "unit"),
+}
 RANGES = {
     "longitude": (-180, 180),
     "latitude": (-90, 90),
     "month": (1, 12),
+    "age": (1, 9),
     "default_lag": (1, 10),
     "habitat_km": (0, 1e6),
     "distance_km": (0, 1e5),
@@ -79,6 +88,21 @@ def check_ranges(sheet: Sheet, frame: pl.DataFrame) -> None:
         if name in frame.columns:
             cause = f"{{}} is not between {low:,.0f} and {high:,.0f}."
             refuse_first(sheet, frame, name, ~pl.col(name).is_between(low, high), cause)
+
+
+def unguarded(frame: pl.DataFrame) -> pl.DataFrame:
+    """`runcast sql` puts an apostrophe before text that a spreadsheet would run as a formula."""
+    return frame.with_columns(pl.col(pl.String).str.replace(r"^'([=+\-@])", "${1}"))
+
+
+def _with_normal_ages(sheet: Sheet, frame: pl.DataFrame) -> pl.DataFrame:
+    normal = {}
+    for row, text in frame.drop_nulls("total_ages").select(ROW, "total_ages").rows():
+        try:
+            normal[text] = normal_total_ages(text)
+        except ValueError as error:
+            raise sheet.refuse(row, f"{error}.", "total_ages") from None
+    return frame.with_columns(pl.col("total_ages").replace(normal))
 
 
 def _from_flags(table: Table, frame: pl.DataFrame, name: str, options: Options) -> pl.DataFrame:
@@ -104,9 +128,7 @@ def _rows(table: Table, name: str, options: Options) -> pl.DataFrame:
     spelt = {"median": table.first_of("median", "forecast") or "median"} if "median" in declared.names else {}
     frame = table.read({spelt.get(column.name, column.name): cell_type(column) for column in declared.columns})
     frame = frame.rename({spelling: column for column, spelling in spelt.items()})
-    # `runcast sql` puts an apostrophe before text that a spreadsheet would run as a formula.
-    frame = frame.with_columns(pl.col(pl.String).str.replace(r"^'([=+\-@])", "${1}"))
-    frame = _from_flags(table, frame, name, options)
+    frame = _from_flags(table, unguarded(frame), name, options)
     check_ranges(sheet, frame)
     if name == "covariates":
         frame = finish_covariates(sheet, frame)
@@ -121,6 +143,10 @@ def _rows(table: Table, name: str, options: Options) -> pl.DataFrame:
         rearing = pl.col("rearing").str.to_lowercase()
         refuse_first(sheet, frame, "rearing", ~rearing.is_in(list(REARING)), "{} is neither wild nor hatchery.")
         frame = frame.with_columns(rearing.replace(REARING))
+    if name == "broods":
+        refuse_negatives(sheet, frame, declared.values)
+    if "total_ages" in declared.names:
+        frame = _with_normal_ages(sheet, frame)
     if name == "stocks":
         frame = frame.with_columns(pl.col("species").str.to_lowercase())
     return frame.select(*declared.names, ROW)
@@ -140,7 +166,7 @@ def read_tidy(sheet: Sheet, options: Options) -> Reading | None:
     if table.has("withdrawn"):
         raise sheet.refuse(table.row, f"this is {first}_history, with every edition in it. Export {first} instead.")
     if first == "returns" and table.has("age"):
-        raise sheet.refuse(table.row, "returns are totals, and this table is by age. Add the ages up first.")
+        raise sheet.refuse(table.row, "returns are totals, and this table is by age. Call each age's count fish.")
     names = [name for name in found if name in SIDE_BY_SIDE] or [first]
     reading = Reading(sheet.document, sheet.name, first, {name: _rows(found[name], name, options) for name in names})
     if unread := table.unread(["forecast", *(column for name in names for column in INPUT_TABLES[name].names)]):

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from runcast.pipelines.ingest.download import DATASETS
 from runcast.pipelines.ingest.download import download as download_dataset
 from runcast.pipelines.ingest.load import ingest as ingest_files
-from runcast.pipelines.ingest.options import Options, Species
+from runcast.pipelines.ingest.options import Options, Species, Units
 from runcast.pipelines.ingest.report import Report
 from runcast.pipelines.ingest.withdraw import withdraw as withdraw_load
 from runcast.schemas.errors import RuncastError
@@ -27,6 +27,7 @@ def _flag(name: str) -> Parameter:
 Group = Annotated[str | None, _flag("group")]
 Issued = Annotated[date | None, _flag("issued")]
 FirstYear = Annotated[int | None, _flag("first_year")]
+TotalAges = Annotated[str | None, _flag("total_ages")]
 LastBrood = Annotated[int | None, _flag("last_brood")]
 Replace = Annotated[bool, _flag("replace")]
 DryRun = Annotated[bool, _flag("dry_run")]
@@ -54,13 +55,15 @@ def ingest(
     issued: Issued = None,
     kind: Annotated[str | None, _flag("kind")] = None,
     name: Annotated[str | None, _flag("name")] = None,
-    units: Annotated[Literal["fish", "thousands"] | None, _flag("units")] = None,
+    units: Annotated[Units | None, _flag("units")] = None,
     first_year: FirstYear = None,
+    total_ages: TotalAges = None,
     replace: Replace = False,
     dry_run: DryRun = False,
     stock: Annotated[str | None, _flag("stock")] = None,
     sheet: Annotated[str | None, _flag("sheet")] = None,
     year_is: Annotated[Literal["brood", "ocean-entry", "return"] | None, _flag("year_is")] = None,
+    freshwater_age: Annotated[int | None, _flag("freshwater_age")] = None,
     late_rows: Annotated[Literal["shift", "skip", "keep"] | None, _flag("late_rows")] = None,
     runs: Annotated[str | None, _flag("runs")] = None,
     run_type: Annotated[Literal["post", "pre"] | None, _flag("run_type")] = None,
@@ -82,6 +85,7 @@ def download(
     issued: Issued = None,
     name: Annotated[str | None, _flag("name")] = None,
     first_year: FirstYear = None,
+    total_ages: TotalAges = None,
     replace: Replace = False,
     dry_run: DryRun = False,
     url: Annotated[str | None, _flag("url")] = None,

@@ -8,3 +8,5 @@ SELECT stock_group, stock_id, brood_year, return_year, age,
 FROM returns_by_age LEFT JOIN classes USING (stock_group, stock_id, age)
 WHERE fish IS NOT NULL AND (takes_any IS NOT false OR freshwater_age IS NULL OR list_contains(wanted, freshwater_age))
 GROUP BY stock_group, stock_id, brood_year, return_year, age
+-- An age of which the total names two classes needs both.
+HAVING bool_and(takes_any IS NOT false OR freshwater_age IS NULL) OR count(*) = max(len(wanted))

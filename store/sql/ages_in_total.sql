@@ -1,6 +1,6 @@
 -- A stock's own list, or else its group's, or else every age that has been loaded. 4_2 is age 4, freshwater age 2.
 WITH listed AS (
-    SELECT stock_group, stock_id, coalesce(s.total_ages, g.total_ages) AS ages
+    SELECT stock_group, stock_id, nullif(coalesce(s.total_ages, g.total_ages), 'all') AS ages
     FROM stocks AS s JOIN stock_groups AS g USING (stock_group)
     SEMI JOIN returns_by_age USING (stock_group, stock_id)
 )

@@ -1,0 +1,85 @@
+"""What only the whole store shows about a load by age: fish counted twice, and years that get no run size."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from runcast.pipelines.ingest.by_age import STOCK, stocks_and_years
+from runcast.pipelines.ingest.options import Options
+from runcast.pipelines.ingest.reading import Reading, listed
+from runcast.schemas.errors import RuncastError
+from runcast.store.catalog import Catalog
+
+ASSUME_FRESHWATER_AGE = ("dart", "smolts_and_adults")
+# The years between a stock's first run size and its last that have none; or all of them, if none has.
+GAPS = """
+    SELECT stock_id, return_year
+    FROM (SELECT DISTINCT stock_group, stock_id, return_year FROM returns_by_age WHERE stock_group = ?)
+    LEFT JOIN returns USING (stock_group, stock_id, return_year)
+    WINDOW stock AS (PARTITION BY stock_id)
+    QUALIFY run_size IS NULL AND coalesce(
+        return_year BETWEEN min(return_year) FILTER (run_size IS NOT NULL) OVER stock
+                        AND max(return_year) FILTER (run_size IS NOT NULL) OVER stock, true)
+    ORDER BY ALL"""
+
+
+def refuse_second_copies(stored: Catalog, readings: Sequence[Reading], options: Options) -> None:
+    """The freshwater age is part of the key, so the same fish under another would be added, and not revised."""
+    by_age = [reading for reading in readings if "returns_by_age" in reading.tables]
+    if not by_age:
+        return
+    columns = [*STOCK, "return_year", "age", "freshwater_age"]
+    old = stored.frame(f"SELECT {', '.join(columns)} FROM internal.returns_by_age_newest")
+    new = [reading.tables["returns_by_age"].select(columns) for reading in by_age]
+    every = pl.concat([old.clear() if options.replace else old, *new], how="vertical_relaxed")
+    ours, theirs = pl.col("freshwater_age"), pl.col("freshwater_age_right")
+    for reading, rows in zip(by_age, new, strict=True):
+        if reading.kind in ASSUME_FRESHWATER_AGE:  # there another freshwater age moves the total age too
+            clashes = rows.join(every, [*STOCK, "return_year"]).filter(ours.ne_missing(theirs))
+        else:
+            clashes = rows.join(every, [*STOCK, "return_year", "age"]).filter(ours.is_null() != theirs.is_null())
+        for row in clashes.sort(columns).head(1).iter_rows(named=True):
+            raise RuncastError(
+                f"{reading.name} gives stock {row['stock_id']} freshwater age {row['freshwater_age'] or 'blank'} in "
+                f"{row['return_year']}, where other rows have {row['freshwater_age_right'] or 'blank'}, so its fish "
+                "would count twice. Give the same --freshwater-age, or --replace to drop the group's older rows."
+            )
+
+
+def refuse_relagging(stored: Catalog, readings: Sequence[Reading], options: Options) -> None:
+    """One series, loaded both as lagged and as not, would be a year out of step with itself."""
+    new = [reading for reading in readings if reading.kind in ("predictors", "covariates_wide")]
+    if not new or options.replace:
+        return
+    query = "SELECT DISTINCT stock_group, name, return_year IS NOT NULL FROM covariates"
+    lagged = {(group, name): is_lagged for group, name, is_lagged in stored.frame(query).rows()}
+    for reading in new:
+        rows = reading.tables.get("covariates", pl.DataFrame())
+        for row in rows.unique("name", maintain_order=True).iter_rows(named=True) if rows.height else ():
+            is_lagged = row.get("return_year") is not None
+            if lagged.setdefault((row["stock_group"], row["name"]), is_lagged) != is_lagged:
+                raise RuncastError(
+                    f"{reading.name} has {row['name']} as {'known before' if is_lagged else 'known only after'} the "
+                    "season of its year, and other rows have it the other way. Rename the column, or give --replace."
+                )
+
+
+def total_ages_stand(stored: Catalog, groups: Sequence[str], options: Options) -> bool:
+    """False if another load has since changed what --total-ages asks for."""
+    if not options.total_ages:
+        return True
+    source, whose = ("stocks", "stock_id = $3") if options.stock else ("stock_groups", "$3 IS NULL")
+    query = f"SELECT count(*) FROM {source} WHERE stock_group IN $1 AND {whose} AND total_ages IS DISTINCT FROM $2"
+    return not stored.column(query, [list(groups), options.total_ages, options.stock])[0]
+
+
+def run_size_notes(after: Catalog, groups: Sequence[str]) -> Iterator[str]:
+    query = """
+        SELECT stock_group, total_ages FROM stock_groups SEMI JOIN returns_by_age USING (stock_group)
+        WHERE stock_group IN ? ORDER BY 1"""
+    for group, ages in after.frame(query, [list(groups)]).rows():
+        own = after.frame("SELECT stock_id, total_ages FROM stocks WHERE stock_group = ? ORDER BY 1", [group])
+        but = listed(f"stock {stock}: {its}" for stock, its in own.drop_nulls().rows())
+        yield f"The ages in {group}'s run size: {ages or 'all'}{but and f' ({but})'}. --total-ages changes that."
+        if (gaps := after.frame(GAPS, [group])).height:
+            yield f"No run size, since one of those ages is missing: {stocks_and_years(gaps)}."
