@@ -48,7 +48,8 @@ FITS = """
            f.stock_group, f.status, reason, max_r_hat, min_ess, data_through, store_version, model_version, engine,
            data_withdrawn, coalesce(simulated, false) AS simulated
     FROM internal.shown_fits AS f JOIN runs USING (run_id)
-    LEFT JOIN internal.simulated AS s ON s.stock_group = f.stock_group ORDER BY ALL
+    LEFT JOIN internal.simulated AS s ON s.stock_group = f.stock_group
+    WHERE return_year IS NOT NULL ORDER BY ALL
 """
 
 

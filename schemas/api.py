@@ -6,9 +6,10 @@ Fields are listed here and not taken from the views, so that a change to a view 
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Json
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Json, create_model
 
 from runcast.schemas import inputs, results
+from runcast.schemas.analyses import as_shown
 from runcast.schemas.table import Table
 
 Instant = Annotated[datetime, AfterValidator(lambda naive: naive.replace(tzinfo=UTC))]  # the views' times are in UTC
@@ -86,6 +87,13 @@ class Stock(Body):
     longitude: float | None
     latitude: float | None
     habitat_km: float | None
+    total_ages: str | None
+    smolt_capacity: float | None
+    escapement_goal: float | None
+    escapement_goal_upper: float | None
+    smolt_capacity: float | None
+    escapement_goal: float | None
+    escapement_goal_upper: float | None
     simulated: bool
 
 
@@ -101,6 +109,25 @@ class Return(Body):
     harvest: float | None
     run_size: float | None
     hatchery_spawners: float | None
+    exploitation_rate: float | None
+    marine_index: float | None
+    exploitation_rate: float | None
+    marine_index: float | None
+    simulated: bool
+
+
+class ReturnByAge(Body):
+    """One stock's adults of one age class in one year, in fish."""
+
+    tables = (inputs.RETURNS_BY_AGE,)
+
+    stock_group: str
+    stock_id: str
+    brood_year: int
+    return_year: int
+    age: int = Field(examples=[4])
+    freshwater_age: int | None
+    fish: float | None
     simulated: bool
 
 
@@ -114,7 +141,7 @@ class Model(Body):
 
 
 class Run(Body):
-    """One backtest or forecast."""
+    """One backtest, forecast or analysis."""
 
     tables = (results.RUNS,)
 
@@ -178,8 +205,10 @@ class _FitKey(Body):
 
 
 class Fit(Provenance, _FitKey):
-    """One model on one fold."""
+    """One model on one fold, or one step of an analysis."""
 
+    return_year: int | None = Field(description="The year that it forecasts; null for an analysis")  # type: ignore[assignment]
+    lag: int | None  # type: ignore[assignment]
     median_ess: float | None
     max_parameter_r_hat: float | None
     draws: int | None
@@ -254,6 +283,7 @@ class Forecast(Provenance, _ForecastFigures):
 
 class _Chance(_FitKey):
     horizon: int = Field(description=results.HORIZON.description)
+    age: int | None = Field(description=inputs.AGE.description)
     stock_ids: list[str] = Field(description="The stocks that were summed, draw by draw")
     threshold: float = Field(description="The number of fish that was asked about")
     probability: float = Field(description="Whichever of the next two was asked for")
@@ -333,3 +363,53 @@ class Score(Body):
     failed_fits: int
     unconverged_fits: int
     simulated: bool
+
+
+class ModelRank(Body):
+    """One model's place among those of a stock."""
+
+    tables = (results.MODEL_RANKS,)
+
+    stock_group: str
+    stock_id: str
+    model: str
+    lag: int
+    horizon: int
+    age: int | None
+    me: float
+    mae: float
+    mpe: float | None
+    rmse: float
+    mean_rank: float
+    rank: int
+    relative_rank: float
+    n: int
+    simulated: bool
+
+
+PYTHON_TYPES: dict[str, Any] = {
+    "VARCHAR": str,
+    "INTEGER": int,
+    "BIGINT": int,
+    "DOUBLE": float,
+    "BOOLEAN": bool,
+    "DATE": date,
+    "TIMESTAMP": Instant,
+    "DOUBLE[]": list[float | None],
+    "FLOAT[]": list[float | None],
+}
+
+
+def analysis_row(table: Table) -> type[Body]:
+    """These alone follow their views. The test of the OpenAPI document fails if that would break a client."""
+    fields: dict[str, Any] = {
+        column.name: (
+            PYTHON_TYPES[column.type] | None if column in table.columns else PYTHON_TYPES[column.type],
+            Field(description=column.description),
+        )
+        for column in as_shown(table).columns
+    }
+    fields["fit_status"] = (str, Field(description="ok, or unconverged: the status of the fit that gave this row"))
+    fields["simulated"] = (bool, ...)
+    name = table.name.title().replace("_", "") + "Row"
+    return create_model(name, __base__=Body, __doc__=f"{table.description}.", **fields)

@@ -25,6 +25,7 @@ COLUMNS = {
     "model": "model",
     "year": "return_year",
     "lag": "lag",
+    "horizon": "horizon",
     "run": "run_id",
     "unit": "unit",
 }
@@ -82,6 +83,16 @@ def where(rows: pl.DataFrame, **values: Any) -> pl.DataFrame:
     return rows.filter(tests) if tests else rows
 
 
+def age_asked(age: str | None) -> int | None:
+    return None if age in (None, "total") else int(str(age))
+
+
+def of_age(rows: pl.DataFrame, age: str | None) -> pl.DataFrame:
+    """None asks for every row, and `total` for those whose age is null."""
+    return rows if age is None else rows.filter(pl.col("age").eq_missing(pl.lit(age_asked(age))))
+
+
 def matching(rows: pl.DataFrame, query: Query) -> pl.DataFrame:
     """The rows that pass all of the query's usual filters."""
-    return where(rows, **{COLUMNS[name]: value for name, value in query if name in COLUMNS})
+    rows = where(rows, **{COLUMNS[name]: value for name, value in query if name in COLUMNS})
+    return of_age(rows, dict(query).get("age"))

@@ -7,9 +7,9 @@ import polars as pl
 from runcast.pipelines import risk
 from runcast.schemas.api import Provenance
 from runcast.schemas.errors import RuncastError, StoreError
-from runcast.services.api.filters import matching
+from runcast.services.api.filters import age_asked, matching
 from runcast.services.api.problems import NotThereError
-from runcast.services.api.queries import ForecastQuery, ProbabilityQuery, ThresholdQuery
+from runcast.services.api.queries import ForecastQuery, HorizonQuery, ProbabilityQuery, ThresholdQuery
 from runcast.services.api.reader import Reader
 from runcast.services.api.runs import with_provenance
 from runcast.services.api.thresholds import THRESHOLDS, with_thresholds
@@ -37,18 +37,18 @@ CHANCES = """
     ORDER BY stock_group, unit, stock_id, return_year, lag, horizon, model, threshold, name"""
 
 
-def _whole(query: ForecastQuery) -> Scope:
+def _whole(query: HorizonQuery) -> Scope:
     """Most requests share this scope, and so one table of forecasts."""
     return Scope(run=query.run, published=query.published)
 
 
-def _narrow(query: ForecastQuery) -> Scope:
+def _narrow(query: HorizonQuery) -> Scope:
     """For reading draws, which are too large to read for every fit. The year before's fit may forecast this year."""
     years = () if query.year is None else (query.year - 1, query.year)
     return replace(_whole(query), group=query.group, models=tuple(sorted(query.model)), years=years)
 
 
-def _with_provenance(reader: Reader, query: ForecastQuery, rows: pl.DataFrame) -> pl.DataFrame:
+def _with_provenance(reader: Reader, query: HorizonQuery, rows: pl.DataFrame) -> pl.DataFrame:
     known = reader.table(PROVENANCE, _whole(query))
     return rows.drop("status", strict=False).join(known, on=["run_id", "fit_id"], how="left", maintain_order="left")
 
@@ -57,6 +57,7 @@ def list_forecasts(reader: Reader, query: ForecastQuery) -> pl.DataFrame:
     """Forecasts of run size, each with its quantiles and provenance.
 
     Without `run` or `published`, the newest result for each model, year and lag, which may be an experiment.
+    A stock's whole run has a null `age`, and its ages are items too: `age=total` leaves them out.
     """
     return with_thresholds(reader, matching(reader.table(FORECASTS, _whole(query)), query))
 
@@ -73,8 +74,9 @@ def list_probabilities(reader: Reader, query: ProbabilityQuery) -> pl.DataFrame:
     """
     catalog = reader.catalog(_narrow(query))
     stock_ids = query.stock if query.unit is None else risk.unit_stocks(catalog, query.group, query.unit)
+    numbers, age = query.below or query.above, age_asked(query.age)
     try:
-        found = risk.probabilities(catalog, query.group, stock_ids, query.below or query.above, query.year, query.lag)
+        found = risk.probabilities(catalog, query.group, stock_ids, numbers, query.year, query.lag, query.horizon, age)
     except StoreError:
         raise
     except RuncastError as error:  # the request itself has been checked, so the forecast is what is missing

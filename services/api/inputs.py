@@ -6,7 +6,7 @@ import polars as pl
 
 from runcast.schemas.commit import Run
 from runcast.services.api.filters import known_names, matching, where
-from runcast.services.api.queries import ModelQuery, ReturnQuery, StockQuery
+from runcast.services.api.queries import ModelQuery, ReturnByAgeQuery, ReturnQuery, StockQuery
 from runcast.services.api.reader import Reader
 
 LABELLED = "SELECT * FROM {} JOIN internal.simulated USING (stock_group) ORDER BY stock_group, stock_id{}"
@@ -20,6 +20,12 @@ def list_stocks(reader: Reader, query: StockQuery) -> pl.DataFrame:
 def list_returns(reader: Reader, query: ReturnQuery) -> pl.DataFrame:
     """Escapement, harvest and run size by return year, as last revised."""
     return matching(reader.table(LABELLED.format("returns", ", return_year")), query)
+
+
+def list_returns_by_age(reader: Reader, query: ReturnByAgeQuery) -> pl.DataFrame:
+    """Adults by brood year and age, as last revised."""
+    order = ", return_year, age, freshwater_age NULLS FIRST"
+    return matching(reader.table(LABELLED.format("returns_by_age", order)), query)
 
 
 def list_models(reader: Reader, query: ModelQuery) -> pl.DataFrame:

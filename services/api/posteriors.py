@@ -4,7 +4,7 @@ import polars as pl
 
 from runcast.schemas.api import Provenance
 from runcast.schemas.errors import RuncastError
-from runcast.services.api.filters import pick, where
+from runcast.services.api.filters import of_age, pick, where
 from runcast.services.api.problems import NotThereError
 from runcast.services.api.queries import DrawQuery, PosteriorQuery
 from runcast.services.api.reader import Reader
@@ -33,7 +33,7 @@ def _kept_posterior(reader: Reader, scope: Scope) -> pl.DataFrame:
     if (posterior := reader.table(POSTERIOR, scope)).is_empty():
         raise NotThereError(
             f"Fit {scope.fit} has no draws of parameters. A forecast keeps them, and so does a backtest with "
-            "--keep-posterior; an ensemble and a point forecast have none."
+            "--keep-posterior; an ensemble, a point forecast and some analyses have none."
         )
     return posterior
 
@@ -72,7 +72,10 @@ def list_draws(reader: Reader, query: DrawQuery) -> pl.DataFrame | bytes:
     if query.of == "forecasts":
         if query.name:
             raise RuncastError("`name` picks parameters, so it needs `of=parameters`.")
-        return where(reader.table(f"SELECT * FROM forecast_draws {BY_FORECAST}, draw", scope), stock_id=query.stock)
+        if fit_row(reader, scope)["return_year"] is None:
+            raise NotThereError(f"Fit {scope.fit} is an analysis, and forecasts no run. Ask with `of=parameters`.")
+        draws = reader.table(f"SELECT * FROM forecast_draws {BY_FORECAST}, draw", scope)
+        return of_age(where(draws, stock_id=query.stock, horizon=query.horizon), query.age)
     wanted = _asked_for(_kept_posterior(reader, scope), query)
     if (count := wanted["draws"].list.len().sum()) > MOST_ROWS:
         raise RuncastError(

@@ -17,6 +17,10 @@ Stocks = Annotated[tuple[Name, ...], Field(description="A stock_id, or several",
 Models = Annotated[tuple[Name, ...], Field(description="A model, or several", examples=["ar1,stipm"])]
 Year = Annotated[int | None, Field(ge=0, le=9999, description="A return year")]
 Lag = Annotated[int | None, Field(ge=1, le=9999, description="Years from the latest known return to the forecast")]
+Horizon = Annotated[int | None, Field(ge=1, le=9999, description="1 for a fit's own return year, 2 for the year after")]
+Age = Annotated[
+    str | None, Field(pattern=r"^(total|[0-9]{1,2})$", description="A total age, or `total` for the sum over ages")
+]
 Unit = Annotated[Name | None, Field(description="A management unit, whose stocks are summed")]
 
 
@@ -44,6 +48,19 @@ class ReturnQuery(StockQuery):
     year: Year = None
 
 
+class ReturnByAgeQuery(ReturnQuery):
+    age: Age = Field(None, pattern=r"^[0-9]{1,2}$", description="A total age")
+
+
+class AnalysisQuery(Paged):
+    group: Group = None
+    run: Name | None = Field(None, description="Only this run. Without it, the newest of each group")
+
+
+class StockAnalysisQuery(AnalysisQuery):
+    stock: Stocks = ()
+
+
 class ModelQuery(Paged):
     model: Models = ()
     group: Group = Field(None, description="Only the models that have been fitted to this group")
@@ -61,17 +78,23 @@ class FitQuery(PublicationQuery):
     published: bool = Field(False, description="Only the official forecasts; with `run`, what that run published")
 
 
-class ForecastQuery(FitQuery):
+class HorizonQuery(FitQuery):
     stock: Stocks = ()
+    horizon: Horizon = None
 
 
-class ThresholdQuery(ForecastQuery):
+class ForecastQuery(HorizonQuery):
+    age: Age = None
+
+
+class ThresholdQuery(HorizonQuery):
     unit: Unit = None
 
 
 class ProbabilityQuery(ThresholdQuery):
     group: Name = Field(description="A stock group", examples=["simulated-coast"])
     stock: Stocks = Field((), description="A stock_id, or several to sum. Give this or `unit`")
+    age: Age = Field(None, description="A total age. By default, the sum over ages")
     below: tuple[Fish, ...] = Field(
         (), max_length=100, description="A number of fish. Give this or `above`", examples=[1500]
     )
@@ -86,17 +109,14 @@ class ProbabilityQuery(ThresholdQuery):
         return self
 
 
-class ScoreQuery(ForecastQuery):
+class RankQuery(ForecastQuery):
     years: str | None = Field(
         None, pattern=r"^[0-9]{4}:[0-9]{4}$", description="A span of return years with both ends, such as 2009:2019"
     )
-    metric: tuple[Name, ...] = Field((), description="A metric, or several", examples=["wis_log"])
-    overall: bool = Field(False, description="Only the scores over all stocks together")
     among: Models = Field(
         (),
-        description="The models to compare, for relative skill and `shared`. `model` only picks rows, and changes none",
+        description="The models to compare, for ranks, relative skill and `shared`. `model` only picks rows",
     )
-    shared: bool = Field(False, description="Score only the forecasts that every model made")
     truth: Name | None = Field(None, description="A fit_id whose estimated run sizes stand in for the observed ones")
 
     @model_validator(mode="after")
@@ -105,14 +125,24 @@ class ScoreQuery(ForecastQuery):
             raise RuncastError("Give `year` or `years`, not both.")
         if self.years and not self.span():
             raise RuncastError(f"`years` runs from first to last, so it cannot be {self.years}.")
-        if self.overall and self.stock:
-            raise RuncastError("Give `stock` or `overall`, not both.")
         return self
 
     def span(self) -> tuple[int, ...]:
         if self.years:
             return tuple(range(int(self.years[:4]), int(self.years[5:]) + 1))
         return () if self.year is None else (self.year,)
+
+
+class ScoreQuery(RankQuery):
+    metric: tuple[Name, ...] = Field((), description="A metric, or several", examples=["wis_log"])
+    shared: bool = Field(False, description="Score only the forecasts that every model made")
+    overall: bool = Field(False, description="Only the scores over all stocks together")
+
+    @model_validator(mode="after")
+    def _asks_one_thing(self) -> Self:
+        if self.overall and self.stock:
+            raise RuncastError("Give `stock` or `overall`, not both.")
+        return self
 
 
 class OneRun(Query):
@@ -140,6 +170,14 @@ class PosteriorQuery(Paged, OneFit):
 
 class DrawQuery(PosteriorQuery):
     of: Literal["forecasts", "parameters"] = Field("forecasts", description="Which draws to list; netcdf holds both")
+    horizon: Horizon = None
+    age: Age = None
+
+    @model_validator(mode="after")
+    def _picks_forecasts(self) -> Self:
+        if (self.horizon or self.age) and (self.of == "parameters" or self.format == "netcdf"):
+            raise RuncastError("`horizon` and `age` pick from a list of forecast draws: not parameters, nor netCDF.")
+        return self
 
 
 Asked = TypeVar("Asked", bound=Query)

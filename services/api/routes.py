@@ -8,7 +8,9 @@ from typing import Any
 import polars as pl
 
 from runcast.schemas import api
-from runcast.services.api import forecasts, inputs, posteriors, queries, runs, scores
+from runcast.schemas.analyses import ANALYSIS_TABLES
+from runcast.schemas.table import Table
+from runcast.services.api import analyses, forecasts, inputs, posteriors, queries, runs, scores
 from runcast.services.api.reader import Reader
 
 
@@ -33,6 +35,15 @@ class Route:
         return ["json", "csv", "parquet"] if issubclass(self.query, queries.Paged) else ["json"]
 
 
+def path_of(table: Table) -> str:
+    return "/v1/" + table.name.replace("_", "-")
+
+
+def _analysis(table: Table) -> Route:
+    query = queries.StockAnalysisQuery if "stock_id" in table.names else queries.AnalysisQuery
+    return Route(path_of(table), analyses.lister(table), query, api.analysis_row(table))
+
+
 ROUTES = (
     Route("/v1/forecasts", forecasts.list_forecasts, queries.ForecastQuery, api.Forecast),
     Route("/v1/forecasts/probability", forecasts.list_probabilities, queries.ProbabilityQuery, api.Probability),
@@ -43,8 +54,10 @@ ROUTES = (
         api.ThresholdProbability,
     ),
     Route("/v1/scores", scores.list_scores, queries.ScoreQuery, api.Score),
+    Route("/v1/model-ranks", scores.list_model_ranks, queries.RankQuery, api.ModelRank),
     Route("/v1/stocks", inputs.list_stocks, queries.StockQuery, api.Stock),
     Route("/v1/returns", inputs.list_returns, queries.ReturnQuery, api.Return),
+    Route("/v1/returns-by-age", inputs.list_returns_by_age, queries.ReturnByAgeQuery, api.ReturnByAge),
     Route("/v1/models", inputs.list_models, queries.ModelQuery, api.Model),
     Route("/v1/runs", runs.list_runs, queries.FitQuery, api.Run),
     Route("/v1/runs/{run_id}", runs.get_run, queries.OneRun, api.RunDetail),
@@ -53,4 +66,5 @@ ROUTES = (
     Route("/v1/fits/{fit_id}", runs.get_fit, queries.OneFit, api.FitDetail),
     Route("/v1/fits/{fit_id}/posterior", posteriors.list_parameters, queries.PosteriorQuery, api.Parameter),
     Route("/v1/fits/{fit_id}/draws", posteriors.list_draws, queries.DrawQuery, api.ForecastDraw, api.ParameterDraw),
+    *map(_analysis, ANALYSIS_TABLES),
 )

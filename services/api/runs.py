@@ -35,7 +35,7 @@ def with_provenance(fits: str) -> str:
         JOIN internal.simulated AS s ON s.stock_group = f.stock_group
         LEFT JOIN (SELECT run_id, model, max(published_at) AS published_at FROM publications GROUP BY ALL) AS p
           ON (p.run_id, p.model) = (f.run_id, f.model)
-        ORDER BY f.stock_group, f.return_year, f.lag, f.model"""
+        ORDER BY f.stock_group, f.return_year, f.lag, f.model, f.fit_id"""
 
 
 def list_runs(reader: Reader, query: FitQuery) -> pl.DataFrame:
@@ -70,7 +70,10 @@ def list_publications(reader: Reader, query: PublicationQuery) -> pl.DataFrame:
 
 
 def list_fits(reader: Reader, query: FitQuery) -> pl.DataFrame:
-    """The newest fit of each model, year and lag, failed ones too."""
+    """The newest fit of each model, year and lag, failed ones too.
+
+    The fits of an analysis have no year or lag.
+    """
     scope = Scope(run=query.run, published=query.published)
     return matching(reader.table(with_provenance("internal.latest_fits"), scope), query)
 

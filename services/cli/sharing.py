@@ -130,6 +130,8 @@ def export(
 ) -> None:
     """Write a group's forecasts and outcomes as a hubverse hub."""
     catalog = which.catalog(years=years)
+    if which.run is not None:
+        publishing.check_forecasts(publishing.find_run(catalog.store, which.run), "export")
     try:
         if output.exists() and any(output.iterdir()):  # older files would pass for part of this export
             raise RuncastError(f"{output} is not empty. Choose a new folder.")
