@@ -85,7 +85,10 @@ RETURN_AGES = _table(
 LOCATIONS = _table(
     "ocean_locations",
     "The region of each RMIS recovery location. One that is not in `ocean_regions` places nothing",
-    (Column("location_code", "VARCHAR", "RMIS's code, with its inner spaces"),),
+    (
+        Column("location_code", "VARCHAR", "RMIS's code, with its inner spaces"),
+        Column("sampling_site", "VARCHAR", "A port that settles a location spanning regions; null for all others"),
+    ),
     REGION,
 )
 OCEAN_TABLES = {

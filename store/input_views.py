@@ -17,6 +17,7 @@ from runcast.schemas.inputs import (
     STOCK_GROUPS,
     STOCKS,
 )
+from runcast.schemas.ocean import OCEAN_ROLLUP, OCEAN_TABLES
 from runcast.schemas.rmis import RECORD_TABLES, TAG_CODES, TAG_LOOKUP, TAG_ROLLUP
 from runcast.schemas.table import InputTable, Table
 from runcast.store.flag_views import FLAG_VIEWS
@@ -25,6 +26,7 @@ from runcast.store.sql_text import parquet_rows, template
 from runcast.store.view import Picture, View, internal, public
 
 LOADED_TABLES = {**INPUT_TABLES, **RECORD_TABLES, TAG_LOOKUP.name: TAG_LOOKUP, READER_FLAGS.name: READER_FLAGS}
+LOADED_TABLES |= OCEAN_TABLES
 
 # A run size goes stale when one of its parts is revised without it.
 RUN_SIZE = """
@@ -129,4 +131,6 @@ def input_views() -> Iterator[View]:
     yield public(TAG_CODES, partial(_from_file, "tag_codes"))
     yield internal("tag_matches", partial(_from_file, "tag_matches"), materialised=True)
     yield public(TAG_ROLLUP, partial(_from_file, "tag_rollup"))
+    yield internal("ocean_tag_codes", partial(_from_file, "ocean_tag_codes"))
+    yield public(OCEAN_ROLLUP, partial(_from_file, "ocean_rollup"))
     yield from FLAG_VIEWS

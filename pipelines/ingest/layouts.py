@@ -3,15 +3,33 @@
 import re
 from collections.abc import Callable
 
-import polars as pl
-
-from runcast.pipelines.ingest import erddap, fram_tables, ocean_text, rmis, smolts, stoplight, tidy, treaty, wdfw
+from runcast.pipelines.ingest import (
+    brood_tables,
+    erddap,
+    fram_tables,
+    fraser,
+    fraser_environment,
+    ocean_ages,
+    ocean_text,
+    predictors,
+    rmis,
+    smolts,
+    stoplight,
+    tidy,
+    treaty,
+    wdfw,
+    wide_covariates,
+)
 from runcast.pipelines.ingest.escapement_rates import read_escapement_rates
 from runcast.pipelines.ingest.files import NotReadError
+from runcast.pipelines.ingest.ocean_tables import read_ocean_table
 from runcast.pipelines.ingest.options import Options
 from runcast.pipelines.ingest.reading import Reading, listed
-from runcast.pipelines.ingest.sheet import ROW, Sheet
+from runcast.pipelines.ingest.sheet import Sheet
+from runcast.pipelines.ingest.shelton import read_shelton
+from runcast.pipelines.ingest.units import in_fish
 from runcast.schemas.errors import NotFoundError, RuncastError
+from runcast.schemas.ocean import OCEAN_TABLES
 
 Reader = Callable[[Sheet, Options], Reading | None]
 
@@ -30,6 +48,16 @@ READERS: dict[str, Reader] = {
     "rmis_recoveries": rmis.read_recoveries,
     "rmis_locations": rmis.read_locations,
     "tag_lookup": rmis.read_lookup,
+    "shelton": read_shelton,
+    **dict.fromkeys(OCEAN_TABLES, read_ocean_table),
+    "dfo_broods": fraser.read_dfo_broods,
+    "dfo_stocks": fraser.read_dfo_stocks,
+    "dfo_forecasts": fraser.read_dfo_forecasts,
+    "dfo_environment": fraser_environment.read_dfo_environment,
+    "psc_broods": fraser.read_psc_broods,
+    "dart": ocean_ages.read_dart,
+    "smolts_and_adults": ocean_ages.read_smolts_and_adults,
+    "returns_by_age": brood_tables.read_brood_table,
     **dict.fromkeys(tidy.SIGNS, tidy.read_tidy),
     "month_table": ocean_text.read_month_table,
     "psl": ocean_text.read_psl,
@@ -39,41 +67,15 @@ READERS: dict[str, Reader] = {
     "stoplight": stoplight.read_stoplight,
     "erddap": erddap.read_erddap,
     "npgo": ocean_text.read_npgo,
+    # These two take almost any table that has a year, so they stay last.
+    "predictors": predictors.read_predictors,
+    "covariates_wide": wide_covariates.read_wide_covariates,
 }
-FISH = (
-    "escapement",
-    "harvest",
-    "run_size",
-    "hatchery_spawners",
-    "smolts",
-    "released",
-    "recovered",
-    "median",
-    "threshold",
-    "smolt_capacity",
-    "escapement_goal",
-    "escapement_goal_upper",
-)
-SAYS_THOUSANDS = re.compile(r"thousands|\b1,?000s|'000|\b000s|x ?1,?000\b", re.IGNORECASE)
 
 
 def check_kind(options: Options) -> None:
     if options.kind and options.kind not in READERS:
         raise NotFoundError("kind", options.kind, advice=f"Choose from: {', '.join(READERS)}.")
-
-
-def _in_fish(sheet: Sheet, reading: Reading, options: Options) -> None:
-    counted = {name: [column for column in frame.columns if column in FISH] for name, frame in reading.tables.items()}
-    if options.units == "thousands":
-        if reading.pieces or reading.long_tables:
-            raise RuncastError(f"{sheet.name} always counts single fish. Load it without --units.")
-        for name, columns in counted.items():
-            reading.tables[name] = reading.tables[name].with_columns((pl.col(columns) * 1000).round(9))
-    elif options.units is None and any(counted.values()):
-        first_row = min((row for frame in reading.tables.values() for row in frame[ROW].drop_nulls()), default=0)
-        for row, cells in sheet.head:
-            if row < first_row and SAYS_THOUSANDS.search(" ".join(cells)):
-                raise sheet.refuse(row, "this speaks of thousands. Give --units thousands, or --units fish.")
 
 
 def _unknown(sheet: Sheet, options: Options) -> NotReadError:
@@ -93,7 +95,7 @@ def read_sheet(sheet: Sheet, options: Options) -> Reading:
         if reading := reader(sheet, options):
             if not (reading.pieces or reading.long_tables or any(frame.height for frame in reading.tables.values())):
                 raise RuncastError(f"{sheet.name} has a header and no values.")
-            _in_fish(sheet, reading, options)
+            in_fish(sheet, reading, options)
             reading.notes[:0] = dict.fromkeys(sheet.notes)
             return reading
     raise _unknown(sheet, options)

@@ -1,0 +1,87 @@
+"""The posterior mode, and the normal curve that has the posterior's curvature there.
+
+Curvature comes from differences of gradients. Given the parameters that all fish share, origins are independent, and
+given their origin so are releases. So one difference serves every origin, or every release, at once.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from runcast.models.base import Array, Density
+from runcast.models.ocean.program import Program
+from runcast.models.ocean.study import Positions, Study
+
+NUDGE = 1e-6  # in a parameter's own unit
+NEAR_ENOUGH = 0.2  # posterior sds from the mode, in the worst direction
+TRIES = 3
+
+
+@dataclass(frozen=True)
+class Normal:
+    """Its precision is R R'. With the releases' own parameters first, R is [[own, 0], [link', common]]."""
+
+    mode: Array
+    own_at: Positions  # release, parameter; the common parameters are all those before them
+    own_inverse: Array  # release, parameter, parameter
+    link: Array  # release, parameter, common parameter
+    common: Array
+
+    def deviations(self, noise: Array) -> Array:
+        """Rows of independent standard normals, as rows of differences from the mode."""
+        size, found = len(self.common), np.empty_like(noise)
+        found[:, :size] = solve_triangular(self.common, noise[:, :size].T, lower=True, trans="T").T
+        given = noise[:, self.own_at] - np.tensordot(found[:, :size], self.link, (1, 2))
+        found[:, self.own_at] = (given.transpose(1, 0, 2) @ self.own_inverse).transpose(1, 0, 2)
+        return found
+
+    def draws(self, count: int, rng: np.random.Generator) -> Array:
+        """In mirrored pairs, so that their mean is the mode."""
+        half = self.deviations(rng.standard_normal((count // 2, len(self.mode))))
+        return np.concatenate([self.mode + half, self.mode - half])
+
+    def sds_away(self, gradient: Array) -> float:
+        """How far from the true mode a point with this gradient is."""
+        own = np.einsum("ijk,ik->ij", self.own_inverse, gradient[self.own_at])
+        rest = gradient[: len(self.common)] - np.tensordot(own, self.link)
+        return float(np.hypot(np.linalg.norm(own), np.linalg.norm(solve_triangular(self.common, rest, lower=True))))
+
+
+def normal_at(point: Array, density: Density, program: Program, study: Study) -> tuple[Normal, Array]:
+    """Also gives the gradient there. Raises LinAlgError unless the posterior curves down in every direction."""
+    at, releases = program.positions(), len(study.origin)
+    shares = at["share_logit"].reshape(len(study.origins), -1)
+    own_at = np.column_stack([at["log_juvenile_mortality"], at["process_error"].reshape(releases, -1)])
+    shared, size = shares.min(), own_at.min()
+    together = [*np.arange(shared), *shares.T, *own_at.T]
+    points = np.tile(point, (len(together) + 1, 1))
+    for row, nudged in enumerate(together, 1):
+        points[row, nudged] += NUDGE
+    _, gradients = density.gradients(points)
+    by_shared, by_share, by_own = np.split((gradients[0] - gradients[1:]) / NUDGE, [shared, shared + shares.shape[1]])
+
+    common, link = np.zeros((size, size)), np.zeros((*own_at.shape, size))
+    common[:, :shared] = by_shared[:, :size].T  # only the lower triangle is read
+    link[..., :shared] = by_shared.T[own_at]
+    for origin, its_shares in enumerate(shares):
+        common[np.ix_(its_shares, its_shares)] = by_share[:, its_shares]
+        link[study.origin == origin, :, its_shares[0] : its_shares[-1] + 1] = by_share.T[own_at[study.origin == origin]]
+    own_inverse = np.linalg.inv(np.linalg.cholesky(by_own.T[own_at]))
+    link = own_inverse @ link
+    flat = link.reshape(-1, size)
+    return Normal(point, own_at, own_inverse, link, np.linalg.cholesky(common - flat.T @ flat)), gradients[0]
+
+
+def approximate(density: Density, program: Program, study: Study) -> Normal:
+    """A search that stops short is started again from where it stopped."""
+    found = program.start
+    for _ in range(TRIES):
+        found = density.mode(found)
+        try:
+            normal, gradient = normal_at(program.point(found), density, program, study)
+        except np.linalg.LinAlgError:
+            continue
+        if normal.sds_away(gradient) < NEAR_ENOUGH:
+            return normal
+    raise RuntimeError("no mode was found. Some origin or fleet may have too few recoveries, or a prior be too wide")

@@ -1,0 +1,121 @@
+"""What is kept of an ocean fit."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+from scipy.special import expit
+
+from runcast.models.base import Array, Diagnostics, Quantity, Result
+from runcast.models.ocean.life_cycle import by_step
+from runcast.models.ocean.posterior import Posterior
+from runcast.models.ocean.program import share_of_cell
+from runcast.models.ocean.steps import AGE, SEASON, SHARE_SEASONS, STEPS
+from runcast.models.ocean.study import cell_positions
+from runcast.models.ocean.survival import LEAST_FOR_REGRESSION, LEAST_RELEASES, survival_index, survival_regression
+from runcast.schemas import ocean_results as tables
+from runcast.schemas.ocean import SEASONS
+
+STEP_ROWS = pl.DataFrame({"step": range(1, STEPS + 1), "age": AGE, "season": np.array(SEASONS)[SEASON]})
+
+
+def share_name(season: str, region: str) -> str:
+    return f"share[{season},{region}]"
+
+
+def alive_name(step: int) -> str:
+    return f"alive[{step}]"
+
+
+def crossed(first: pl.DataFrame, *others: pl.DataFrame) -> pl.DataFrame:
+    """Every combination of rows, with the last changing fastest, as an array's cells do."""
+    return first.join(crossed(*others), how="cross", maintain_order="left_right") if others else first
+
+
+def region_rows(regions: Sequence[str]) -> pl.DataFrame:
+    return pl.DataFrame({"region": regions}).with_row_index("region_order", 1)
+
+
+def _quantities(posterior: Posterior) -> Iterator[Quantity]:
+    draws, study, raw = posterior.draws, posterior.draws.study, posterior.draws.raw
+
+    def quantity(name: str, values: Array, labels: Sequence[str] | None = None, year: int | None = None) -> Quantity:
+        by_chain = values.reshape(posterior.chains, -1, *values.shape[1:])
+        return Quantity(name, by_chain, labels, [year] if year else None, sampled=posterior.method == tables.SAMPLED)
+
+    for fleet, values in zip(study.fleets, raw["log_catchability"].T, strict=True):
+        yield quantity(f"log_catchability[{fleet}]", values)
+    for curve, values in zip(study.curves, raw["log_vulnerability_slope"].T, strict=True):
+        yield quantity(f"vulnerability_slope[{curve}]", np.exp(values))
+    yield quantity("detection", expit(raw["detection"][:, 0]))
+    yield quantity("detection_slope", raw["detection"][:, 1])
+    yield quantity("spread", raw["spread"][:, 0])
+    yield quantity("spread_slope", raw["spread"][:, 1])
+    yield quantity("maturation", raw["maturation"][:, study.pool], study.origins)
+    yield quantity("maturation_slope", np.exp(raw["log_maturation_slope"])[:, study.pool], study.origins)
+    yield quantity("mean_log_rate", raw["mean_log_rate"])
+    for row, values in zip(study.unknown.iter_rows(named=True), raw["log_rate"].T, strict=True):
+        yield quantity(
+            "fishing_rate[{season},{region},{gear}]".format_map(row), np.exp(values), None, row["fishing_year"]
+        )
+    yield quantity("juvenile_mortality", draws.juvenile_mortality, study.releases["release_id"].to_list())
+    for s, season in enumerate(SHARE_SEASONS):
+        for r, region in enumerate(study.regions):
+            yield quantity(share_name(season, region), draws.share[:, :, s, r], study.origins)
+    for step in range(1, STEPS):  # all are alive at the first
+        yield quantity(alive_name(step + 1), draws.typical_alive[..., step], study.origins)
+
+    # A check of the fit, at the central value of each parameter.
+    centre = type(draws)({name: each.mean(axis=0)[None] for name, each in raw.items()}, study, draws.settings)
+    cohorts, caught = centre.cohorts(0), study.cells["recovered"].to_numpy() > 0
+    release, step_of, region_of, gear = (each[caught] for each in cell_positions(study))
+    expected = cohorts.caught[study.origin[release], study.brood[release], step_of, region_of, gear]
+    expected *= centre.at_sea(0, cohorts)[release, step_of] * study.releases["released"].to_numpy()[release]
+    correlation = np.corrcoef(np.log(expected), np.log(study.cells["recovered"].to_numpy()[caught]))[0, 1]
+    yield Quantity(
+        "log_catch_correlation",
+        np.full((posterior.chains, len(draws.share) // posterior.chains), correlation),
+        sampled=False,
+    )
+
+
+def result_of(posterior: Posterior, diagnostics: Diagnostics | None = None) -> Result:
+    study, method = posterior.draws.study, pl.lit(posterior.method)
+    origins = pl.DataFrame({"origin": study.origins})
+    places = crossed(origins, pl.DataFrame({"season": SHARE_SEASONS}), region_rows(study.regions))
+    distribution = places.with_columns(
+        **posterior.columns("share", lambda each: each.share),
+        sampled_cells=np.bincount(share_of_cell(study), minlength=places.height),
+        interval_method=method,
+    )
+    life_table = crossed(origins, STEP_ROWS).with_columns(
+        **posterior.columns("alive", lambda each: each.typical_alive),
+        **posterior.columns("maturing", lambda each: by_step(each.maturing)),
+        interval_method=method,
+    )
+    releases = study.releases.select("release_id", "origin", "release_year").with_columns(
+        **posterior.columns("juvenile_mortality", lambda each: each.juvenile_mortality),
+        **posterior.columns("survival", lambda each: np.exp(each.log_survival)),
+        return_rate=posterior.central.return_rate.mean(axis=0),
+        interval_method=method,
+    )
+    index, regression = survival_index(posterior), survival_regression(posterior)
+    unseen = distribution.filter(sampled_cells=0).height
+    notes = {
+        f"No sampled fishery bears on {unseen} of the {places.height} shares, which rest on the prior": unseen,
+        f"No survival index: no origin has {LEAST_RELEASES} releases in one year": index.is_empty(),
+        f"No regression: it needs {LEAST_FOR_REGRESSION} releases, differing in months at large": regression.is_empty(),
+    }
+    return Result(
+        [],
+        list(_quantities(posterior)),
+        diagnostics,
+        notes=[(None, note) for note, applies in notes.items() if applies],
+        tables={
+            tables.DISTRIBUTION: distribution,
+            tables.LIFE_TABLE: life_table,
+            tables.RELEASE_SURVIVAL: releases,
+            tables.SURVIVAL_INDEX: index,
+            tables.SURVIVAL_REGRESSION: regression,
+        },
+    )
