@@ -25,6 +25,7 @@ COMMANDS = {
     "probability": ("results", "Show the chance that a run, or a sum of runs, is below or above a number."),
     "reference-points": ("goals", "Estimate the escapement that gives the most yield."),
     "project": ("goals", "Compare harvest rules over the years after a forecast."),
+    "ocean": ("ocean", "Estimate where fish are at sea, and try hatchery scenarios."),
     "publish": ("sharing", "Mark a run as the official forecast."),
     "sql": ("sharing", "Query the store."),
     "snapshot": ("sharing", "Write the views to one DuckDB file."),
