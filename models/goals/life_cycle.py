@@ -8,7 +8,8 @@ import polars as pl
 from scipy.special import expit, logit, logsumexp
 
 from runcast.models.base import Analysis, Array, Diagnostics, Engine, Quantity, Result, Tables
-from runcast.models.goals.msy import headline, reference_points, surplus_warning
+from runcast.models.goals.cautions import STAGES, cautions
+from runcast.models.goals.msy import headline, reference_points
 from runcast.models.goals.settings import Priors, Settings
 from runcast.models.goals.yields import yield_tables
 from runcast.models.sampling import LOG_FORECAST, Draws, sample
@@ -17,7 +18,6 @@ from runcast.schemas.goals import LIFE_CYCLE_INPUTS, REFERENCE_POINTS
 
 PRIOR_DRAWS = 100_000
 NEVER_ZERO = 1e-9
-STAGES = ("smolts_per_spawner", "smolt_capacity", "mean_survival")
 
 
 @dataclass(frozen=True)
@@ -118,15 +118,6 @@ def _worse(one: Diagnostics, other: Diagnostics) -> Diagnostics:
     )
 
 
-def _conflicts(draws: Draws, prior: Draws) -> str | None:
-    outside = [name for name in STAGES if not 0.005 < np.mean(prior[name] < np.median(draws[name])) < 0.995]
-    if not outside:
-        return None
-    return (
-        f"the data put {' and '.join(outside)} outside the prior's 99% interval. Check that the priors suit this stock"
-    )
-
-
 def fit(tables: Tables, settings: Settings, engine: Engine, rng: np.random.Generator) -> Result:
     """Both fits are in one result, so that a run has one `s_msy` for each stock: that with the index, if any."""
     stock_id, capacity_mode, index_source = tables["stock"].row(0)
@@ -164,12 +155,11 @@ def fit(tables: Tables, settings: Settings, engine: Engine, rng: np.random.Gener
     frames = {REFERENCE_POINTS: pl.DataFrame([row]), LIFE_CYCLE_INPUTS: series.drop("parents", "usual_rate")}
     if row["s_msy"]:
         frames |= yield_tables(found.draws, row["s_msy"], settings.management_error, rng)
-    notes = [surplus_warning(row["probability_no_surplus"]), _conflicts(found.draws, prior)]
     return Result(
         [],
         reported,
         diagnostics,
-        notes=[(stock_id, note) for note in notes if note],
+        notes=[(stock_id, note) for note in cautions(found.draws, prior, fitted)],
         tables={table: frame.with_columns(stock_id=pl.lit(stock_id)) for table, frame in frames.items()},
     )
 
