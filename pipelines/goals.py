@@ -16,6 +16,7 @@ from runcast.models.goals.projection import projection
 from runcast.models.goals.rules import Rules
 from runcast.models.goals.settings import Settings as LifeCycleSettings
 from runcast.models.goals.survival_map import SURVIVAL_MAP
+from runcast.models.stipm.inputs import SMOLT_AGE
 from runcast.pipelines.analyses import AnalysisRun, analysis_run
 from runcast.pipelines.fitting import Progress
 from runcast.pipelines.kept_fits import kept_fit
@@ -119,9 +120,10 @@ def project(
     source = kept_fit(store, request.group, model, fit_id)
     with analysis_run(store, request.model_copy(update={"as_of": source.row["as_of"]}), settings, progress) as run:
         stocks = run.data.table("stocks").rows_by_key("stock_id", named=True, unique=True)
-        known = benchmarks(Coast(source.tables), stocks, source.row["data_through"] or source.row["return_year"])
-        analyses = [*map(projection, cases(rules, known)), SURVIVAL_MAP]
-        fits = run.compute((each, source.tables) for each in analyses)
+        coast = Coast(source.tables)
+        known = benchmarks(coast, stocks, source.row["data_through"] or source.row["return_year"])
+        start = coast.last_years(SMOLT_AGE).tables
+        fits = run.compute([*((projection(each), start) for each in cases(rules, known)), (SURVIVAL_MAP, coast.tables)])
         source.pass_on(fits)
         fits[0].notes += [Note(stock_id=stock_id, skipped=False, note=note) for stock_id, note in known.notes]
         if source.settings.hatchery_spawners:

@@ -49,6 +49,12 @@ class Coast:
     def chains(self) -> int:
         return int(self.tables["posterior"]["chains"][0])
 
+    def last_years(self, count: int) -> "Coast":
+        """With only the latest states, which makes it far smaller to send to a worker."""
+        recent = pl.col("year").is_null() | (pl.col("year") >= self.years[-count])
+        stocks = self.tables["stocks"].with_columns(pl.col("hatchery_spawners").list.tail(count))
+        return Coast({name: self.tables[name].filter(recent) for name in ("posterior", "years")} | {"stocks": stocks})
+
     def known(self, column: str) -> Array:
         return np.array(self.tables["stocks"][column].to_list(), dtype=float)
 

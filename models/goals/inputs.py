@@ -71,7 +71,7 @@ def _with_usual_rates(series: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         raise TooLittleDataError(f"needs an exploitation_rate or a harvest{' in priors.rate_years' * bool(chosen)}")
     nearest = {year: known.sort((YEAR - year).abs(), YEAR).head(len(chosen) or FILLING_YEARS) for year in unknown}
     usual = {year: rows["exploitation_rate"].mean() for year, rows in nearest.items()}
-    return series.with_columns(usual_rate=pl.Series([usual.get(year) for year in series["return_year"]], dtype=float))
+    return series.with_columns(usual_rate=YEAR.replace_strict(usual, default=None, return_dtype=pl.Float64))
 
 
 def _unusable(series: pl.DataFrame, source: str) -> str | None:

@@ -66,7 +66,9 @@ def stan_data(fitted: pl.DataFrame, capacity_mode: float, priors: Priors) -> dic
 
 def _prior(data: dict[str, Any], chains: int, rng: np.random.Generator) -> tuple[Draws, Array]:
     shape = (chains, PRIOR_DRAWS // chains)
-    a, c, p = (rng.normal(*data[name], shape) for name in ("prior_log_a", "prior_log_c", "prior_logit_p"))
+    a, c, p = (
+        rng.normal(mean, sd, shape) for mean, sd in (data["prior_log_a"], data["prior_log_c"], data["prior_logit_p"])
+    )
     draws = with_reference_points(np.exp(a), np.exp(c), expit(p))
     draws["sigma"] = rng.uniform(0, data["max_sigma"], shape)
     if data["marine_index"].any():
@@ -126,7 +128,8 @@ def fit(tables: Tables, settings: Settings, engine: Engine, rng: np.random.Gener
     found = posterior(data, settings, engine, rng)
     prior, prior_rates = _prior(data, settings.sampler.chains, rng)
     rate_years = fitted.drop_nulls("usual_rate")["return_year"].to_list()
-    row = headline(found.draws) | {"model": "life_cycle", "fitted_years": len(fitted), "index_source": index_source}
+    row = headline(found.draws)
+    row |= {"model": "life_cycle", "fitted_years": len(fitted), "index_source": index_source}
     row |= {"waic": found.waic, "p_waic": found.p_waic}
 
     def quantities(draws: Draws, rates: Array, suffix: str = "") -> list[Quantity]:
@@ -146,11 +149,9 @@ def fit(tables: Tables, settings: Settings, engine: Engine, rng: np.random.Gener
         diagnostics = _worse(diagnostics, without.diagnostics)
 
     estimates = dict(zip(rate_years, np.median(found.rates, axis=(0, 1)).tolist() if rate_years else [], strict=True))
+    estimated = pl.col("return_year").replace_strict(estimates, default=None, return_dtype=pl.Float64)
     series = tables["series"].with_columns(
-        pl.col("exploitation_rate").fill_null(
-            pl.Series([estimates.get(year) for year in tables["series"]["return_year"]], dtype=float)
-        ),
-        rate_estimated=pl.col("usual_rate").is_not_null(),
+        pl.col("exploitation_rate").fill_null(estimated), rate_estimated=estimated.is_not_null()
     )
     frames = {REFERENCE_POINTS: pl.DataFrame([row]), LIFE_CYCLE_INPUTS: series.drop("parents", "usual_rate")}
     if row["s_msy"]:

@@ -69,7 +69,9 @@ def case(of, rule, scenario=None, **file):
 
 def futures(of, *what, **file):
     """Run sizes and rates, each year by draw by stock."""
-    return np.array(list(projection.futures(of, case(of, *what, **file), np.random.default_rng(1)))).swapaxes(0, 1)
+    return np.array(
+        list(projection.futures(of.last_years(2), case(of, *what, **file), np.random.default_rng(1)))
+    ).swapaxes(0, 1)
 
 
 @pytest.mark.parametrize(
