@@ -8,6 +8,7 @@ from runcast.pipelines.ingest.by_age import STOCK, stocks_and_years
 from runcast.pipelines.ingest.options import Options
 from runcast.pipelines.ingest.reading import Reading, listed
 from runcast.schemas.errors import RuncastError
+from runcast.schemas.inputs import IMPLIED
 from runcast.store.catalog import Catalog
 
 ASSUME_FRESHWATER_AGE = ("dart", "smolts_and_adults")
@@ -62,6 +63,33 @@ def refuse_relagging(stored: Catalog, readings: Sequence[Reading], options: Opti
                     f"{reading.name} has {row['name']} as {'known before' if is_lagged else 'known only after'} the "
                     "season of its year, and other rows have it the other way. Rename the column, or give --replace."
                 )
+
+
+def _usual_total(reading: Reading) -> str | None:
+    groups = reading.implied.get("stock_groups", pl.DataFrame())
+    return groups["total_ages"][0] if "total_ages" in groups.columns else None
+
+
+def keep_totals_apart(stored: Catalog, readings: Sequence[Reading], options: Options) -> None:
+    """A layout's usual total is the group's, unless that would change other stocks' run sizes. Then it is its own."""
+    by_age = [reading for reading in readings if "returns_by_age" in reading.tables]
+    if options.total_ages or not any(map(_usual_total, by_age)):
+        return
+    query = "SELECT stock_group FROM internal.stock_groups_standing WHERE total_ages IS NOT NULL AND source_file <> ?"
+    chosen = stored.column(query, [IMPLIED])
+    query = (
+        "SELECT DISTINCT stock_group, stock_id, total_ages FROM returns_by_age JOIN stock_groups USING (stock_group)"
+    )
+    totals = [] if options.replace else stored.frame(query).rows()
+    stocks = [reading.tables["returns_by_age"].select(STOCK).unique(maintain_order=True) for reading in by_age]
+    totals += [(*key, _usual_total(each)) for each, own in zip(by_age, stocks, strict=True) for key in own.rows()]
+    for reading, own in zip(by_age, stocks, strict=True):
+        groups, usual = set(own["stock_group"]) - set(chosen), _usual_total(reading)
+        others = {total for group, stock, total in totals if group in groups and stock not in own["stock_id"]}
+        if usual and others - {usual}:
+            listed_already = [reading.implied["stocks"]] if "stocks" in reading.implied else []
+            own_totals = own.with_columns(total_ages=pl.lit(usual))
+            reading.implied = {"stocks": pl.concat([*listed_already, own_totals], how="diagonal")}
 
 
 def total_ages_stand(stored: Catalog, groups: Sequence[str], options: Options) -> bool:

@@ -121,6 +121,7 @@ def _load(store: Store, paths: Sequence[Path], options: Options, scratch: Path) 
     refuse_splices(stored, readings, options)
     age_checks.refuse_second_copies(stored, readings, options)
     age_checks.refuse_relagging(stored, readings, options)
+    age_checks.keep_totals_apart(stored, readings, options)
     rmis.refuse_clashes(readings)
     issued = options.issued or date.today()
     load = Load(

@@ -51,8 +51,8 @@ def _reading(
         f"Adults are read by their year of {'ocean entry' if by_cohort else 'return'}. Total age is ocean age plus "
         f"{fresh}, the --freshwater-age."
     )
-    total = ",".join(str(fresh + years) for years in LAYOUT["in_total"] if years in ocean.values()) or None
-    groups = frame.select("stock_group", total_ages=pl.lit(total, pl.String)).unique(maintain_order=True)
+    total = ",".join(str(fresh + years) for years in LAYOUT["in_total"])
+    groups = frame.select("stock_group", total_ages=pl.lit(total)).unique(maintain_order=True)
     tables = {"returns_by_age": adults, "smolts": young}
     return Reading(
         sheet.document, sheet.name, kind, tables, implied={"stock_groups": groups}, one_stock=True, tab=sheet.tab
@@ -64,9 +64,8 @@ def read_dart(sheet: Sheet, options: Options) -> Reading | None:
     if found is None or not _ocean_ages(found):
         return None
     rows = list(sheet.rows())
-    end = next(
-        (at for at, (row, cells) in enumerate(rows) if row > found.row and plain(cells[0]) == "notes"), len(rows)
-    )
+    footer = (at for at, (row, cells) in enumerate(rows) if row > found.row and "notes" in map(plain, cells))
+    end = next(footer, len(rows))
     for row, cells in rows[end:]:
         if sum(map(bool, cells)) > len(found.header) / 2 and any(map(str.isdecimal, cells)):
             raise sheet.refuse(row, "the table goes on below its notes. Give each export a file of its own.")

@@ -40,6 +40,9 @@ def with_keys(table: Table, frame: pl.DataFrame, options: Options) -> pl.DataFra
         else:
             refuse_first(table.sheet, frame, column, pl.col(column).is_null(), "the cell is blank. Fill it in.")
             frame = frame.with_columns(pl.col(column).alias(name))
+    stocks = frame["stock_id"].drop_nulls().unique(maintain_order=True)
+    if alike := stocks.filter(stocks.str.to_lowercase().str.replace_all(r"[\s.]", "").is_duplicated()).to_list():
+        table.sheet.notes.append(f"Read as separate stocks, though their names are nearly the same: {listed(alike)}.")
     return frame
 
 

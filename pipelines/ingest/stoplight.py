@@ -10,6 +10,7 @@ from runcast.pipelines.ingest.files import NotReadError
 from runcast.pipelines.ingest.options import Options
 from runcast.pipelines.ingest.reading import Reading, listed
 from runcast.pipelines.ingest.sheet import ROW, Sheet
+from runcast.pipelines.ingest.table import TOTAL
 
 LAYOUT = OCEAN["stoplight"]
 
@@ -47,9 +48,12 @@ def read_stoplight(sheet: Sheet, options: Options) -> Reading | None:
         if number <= header_row or not any(values) or values == years:  # a heading
             continue
         label = " ".join(cells[at].split())
+        label = cells[0] if re.match(TOTAL, cells[0]) else label
         if not label or len(values) < len(years):
             raise sheet.refuse(number, f"it should have the indicator's name and {len(years)} values.")
-        if re.search(LAYOUT["leaks"], label, re.IGNORECASE):
+        if re.match(TOTAL, label):
+            sheet.notes.append(f"Row {number} is a total, and is left out.")
+        elif re.search(LAYOUT["leaks"], label, re.IGNORECASE):
             leaks.append(label)
         else:
             rows.append([number, f"{options.name or 'stoplight'}_{snake(label)}", *values])

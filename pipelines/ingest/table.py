@@ -52,6 +52,14 @@ class Table:
         if unread := self.unread(read):
             self.sheet.notes.append(f"Columns not read: {listed(unread)}.")
 
+    def _without_total(self, block: pl.DataFrame) -> pl.DataFrame:
+        """A lone last row called Total adds up the others. Many rows of that name are a series like any other."""
+        labels = block["0"]
+        if block.height > 1 and re.match(TOTAL, labels[-1]) and (labels == labels[-1]).sum() == 1:
+            self.sheet.notes.append(f"Row {block[ROW][-1]} is a total, and is left out.")
+            return block.head(-1)
+        return block
+
     def blocks(self, types: Mapping[str, Type], needed: Collection[str] = ()) -> Iterator[pl.DataFrame]:
         """These columns, with each row's number. One that the file lacks is null, and a needed one has no blanks."""
         for name in types:
@@ -65,7 +73,8 @@ class Table:
         width = self._width()
         beyond = range(self._header_width, width)
         rows = 0
-        for block in self.sheet.blocks(self.starts_after, width, [*places.values(), *beyond]):
+        for block in self.sheet.blocks(self.starts_after, width, sorted({0, *places.values(), *beyond})):
+            block = self._without_total(block)
             if beyond and (slid := block.filter(pl.any_horizontal(pl.col(str(at)) != "" for at in beyond))).height:
                 raise self.sheet.refuse(
                     slid[ROW][0], "it has more cells than the header. Quote any that holds a separator."
@@ -85,8 +94,14 @@ class Table:
 
 
 def headers(sheet: Sheet) -> Iterator[Table]:
-    """Each row near the top as if it were the header, for layouts that are told by a pattern and not by names."""
-    return (Table(sheet, row, cells) for row, cells in sheet.head)
+    """The rows that could be a header, having numbers below them. For layouts that are told by a pattern."""
+    for at, (row, cells) in enumerate(sheet.head):
+        width = max(position for position, cell in enumerate(cells) if cell) + 1
+        below = [each for _, each in sheet.head[at + 1 : at + 4] if len(each) >= width]
+        if sheet.separator == SPACES:  # where a sentence may hold the same words
+            below = [each for each in below if 2 * sum(cell[-1].isdigit() for cell in each) >= len(each)]
+        if not cells[0].startswith("# ") and any(cell[:1].isdigit() for each in below for cell in each):
+            yield Table(sheet, row, cells)
 
 
 def find_table(sheet: Sheet, *names: str) -> Table | None:

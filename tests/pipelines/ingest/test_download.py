@@ -11,7 +11,7 @@ import pytest
 from runcast.pipelines.ingest import fetch
 from runcast.pipelines.ingest.download import DATASETS
 from runcast.store.store import sha256
-from tests.pipelines.ingest import samples
+from tests.pipelines.ingest import age_samples, samples
 
 RECORDS = {
     "/recovery": [
@@ -101,6 +101,25 @@ def test_a_pinned_file_must_match_its_checksum(download, server, monkeypatch, la
 def test_the_published_coho_table_has_the_pinned_checksum(reference):
     [table] = (reference / "coho" / "data").glob("*.csv")
     assert (sha256(table), table.name) == (DATASETS["wa-coho"]["sha256"], DATASETS["wa-coho"]["url"].split("/")[-1])
+
+
+def test_a_set_of_files_loads_whole_or_not_at_all(download, server, monkeypatch, lake, rows):
+    texts = [age_samples.DFO, age_samples.DFO_STOCKS, age_samples.ENVIRONMENT, age_samples.DFO_FORECASTS]
+    for entry, text in zip(DATASETS["fraser-sockeye"]["files"], texts, strict=True):
+        monkeypatch.setitem(entry, "sha256", sha256(text.encode()))
+    server.answers = [(200, text) for text in (*texts[:3], texts[3] + "\n")]
+    assert "historical_fc.csv is not the file" in download("fraser-sockeye", status=2).err
+    assert not lake.exists()
+    server.answers = [(200, text) for text in texts]
+    assert "Fraser Sockeye SR Data_2023.csv (dfo_broods)" in download("fraser-sockeye").out
+    assert rows("SELECT count(DISTINCT kind), count(DISTINCT store_version) FROM loads") == [(4, 1)]
+    assert rows("SELECT stock_group, total_ages FROM stock_groups") == [("fraser-sockeye", "4_2,5_2")]
+
+
+def test_the_published_fraser_files_have_the_pinned_checksums(reference):
+    published = {path.name: sha256(path) for path in (reference / "sockeye" / "data").rglob("*.csv")}
+    for entry in DATASETS["fraser-sockeye"]["files"]:
+        assert published[entry["url"].split("/")[-1].replace("%20", "_")] == entry["sha256"]
 
 
 def test_an_error_page_or_an_empty_table_leaves_the_last_good_copy(download, server, rows, stored):

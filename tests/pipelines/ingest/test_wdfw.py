@@ -21,8 +21,9 @@ def test_the_joined_table_fills_four_views_and_hides_the_half_size_years(ingest,
     printed = ingest(samples.JOINED)
     assert "starts in 1998" in printed
     assert "stock 35 2016, escapement 0.01: less than one fish" in printed
-    assert rows("FROM stock_groups") == [("wa-coho", 1998, 2, None)]
-    assert rows("FROM stocks ORDER BY 2")[0] == (
+    assert rows("FROM stock_groups") == [("wa-coho", 1998, 2, None, None)]
+    columns = "stock_group, stock_id, name, species, longitude, latitude, habitat_km, tag_population"
+    assert rows(f"SELECT {columns} FROM stocks ORDER BY 2")[0] == (
         "wa-coho",
         "17",
         "Alder Wild",
