@@ -15,7 +15,7 @@ FRESHWATER_AGE = Column(
     "freshwater_age", "INTEGER", "Years from the brood year to ocean entry: the 2 of age 4_2. Null where not given"
 )
 TOTAL_AGES = Column(
-    "total_ages", "VARCHAR", "The ages that make up the run size, such as 4,5,6 or 4_2,5_2; null means all"
+    "total_ages", "VARCHAR", "The ages that make up the run size, such as 4,5,6 or 4_2,5_2; all or null is every age"
 )
 NAME = Column("name", "VARCHAR", "What it is called")
 ESCAPEMENT = Column("escapement", "DOUBLE", "Natural-origin fish that reached the spawning grounds")
