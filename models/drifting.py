@@ -11,6 +11,7 @@ from runcast.models.base import Array
 
 SIGMA_PRIOR = 0.5  # the errors' sd is thought to be about this, on the log scale,
 SIGMA_PRIOR_YEARS = 3  # with the weight of this many years
+FREAK = 4  # sds. A year that is further from its forecast is given the variance that puts it this far
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ def run_filter(y: Array, x: Array, prior_mean: Array, prior_sd: Array, step_sd: 
         if np.isfinite(value + row.sum()):
             spread = covariance @ row
             variance, error = spread @ row + 1, value - mean @ row
+            variance = np.maximum(variance, error**2 / (FREAK**2 * squares / degrees))
             gain = spread / variance[:, None]
             mean += gain * error[:, None]
             covariance -= gain[:, :, None] * spread[:, None, :]

@@ -123,6 +123,6 @@ ENSEMBLE = Combiner(
     "The recommended forecast: an average of the models that the group's data can serve",
     ("returns", "ages_in_total"),
     # Counts of the returning cohorts themselves say far more than the run of past totals.
-    Settings(members=("sibling", "shared_productivity"), fallback=("pooled", "pooled_brood")),
+    Settings(members=("sibling", "shared_productivity", "smolt_to_adult"), fallback=("pooled", "pooled_brood")),
     combine,
 )

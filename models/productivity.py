@@ -189,8 +189,8 @@ def fit(fold: Fold, settings: Settings, engine: Engine, rng: np.random.Generator
         noise = past.spread * fitted[age].root @ [shocks[stock_id, age] for stock_id in ids]
         for stock_id, draws in zip(ids, np.exp(fitted[age].log_fish[:, None] + noise), strict=True):
             fish[stock_id][age] = draws
-        posterior += [_at_mode(f"{name}_age_{age}", sd) for name, sd in fitted[age].sds.items()]
-        posterior.append(_at_mode(f"sigma_age_{age}", fitted[age].sigma, ids))
+        posterior += [_at_mode(f"age_{age}_{name}", sd) for name, sd in fitted[age].sds.items()]
+        posterior.append(_at_mode(f"age_{age}_sigma", fitted[age].sigma, ids))
     forecasts = [each for stock_id, by_age in fish.items() for each in with_total(stock_id, by_age)]
     return Result(forecasts, posterior, skipped=skipped)
 

@@ -34,6 +34,7 @@ class Settings(CovariateSettings):
         (0.03, 0.06, 0.12, 0.25, 0.5, 1), min_length=1, max_length=10, description="Of each predictor's slope"
     )
     half_life: HalfLife = 3
+    siblings: int = Field(3, ge=0, le=10, description="Most younger ages to use, the oldest first")
     parents: bool = Field(True, description="Use the brood's parents too, where they were counted")
     predictors: bool = Field(True, description="Use the group's predictors, besides any covariates named here")
 
@@ -93,16 +94,19 @@ def _one_age(
         raise TooLittleDataError(f"has {np.isfinite(y).sum()} years of age {age} and needs {LEAST_YEARS}")
     counts: dict[str, Array] = {}
 
-    def add(name: str, series: ByYear) -> bool:
+    siblings = {f"slope_age_{each}": table.age(each) for each in range(age - 1, 0, -1)}
+    for name, series in (siblings | ({"slope_parents": table.parents} if settings.parents else {})).items():
         values = series.log(broods)
         seen = np.isfinite(y + values + sum(counts.values()))
-        if np.isfinite(values[-1]) and (series[broods][seen] > 0).sum() >= YEARS_FOR_A_SLOPE:
+        usable = np.isfinite(values[-1]) and (series[broods][seen] > 0).sum() >= YEARS_FOR_A_SLOPE
+        if usable and (name not in siblings or len(counts) < settings.siblings):
             counts[name] = values
-        return name in counts
-
-    # The oldest of the brood's younger ages that has been counted.
-    has_sibling = any(add("slope_sibling", table.age(younger)) for younger in range(age - 1, 0, -1))
-    has_parents = settings.parents and add("slope_parents", table.parents)
+    has_sibling, has_parents = bool(counts.keys() & siblings), "slope_parents" in counts
+    # A named covariate belongs to the brood, so an older age takes that of the year in which its youngest came back.
+    later = age - table.total_ages[0]
+    predictors = predictors | {
+        label: {year + later: value for year, value in values.items()} for label, values in fold.covariates.items()
+    }
     note = f"age {age} has no younger sibling counted, so it follows its own level{' and its parents' * has_parents}"
     return Regression(*_regress(settings, years, y, counts, predictors), None if has_sibling else note)
 
@@ -145,7 +149,7 @@ def fit(fold: Fold, settings: Settings, engine: Engine, rng: np.random.Generator
             parameters[stock_id] = named
         else:
             fish[stock_id][age] = draws
-            parameters[stock_id] |= {f"{name}_age_{age}": values for name, values in named.items()}
+            parameters[stock_id] |= {f"age_{age}_{name}": values for name, values in named.items()}
     forecasts += [each for stock_id, by_age in fish.items() if by_age for each in with_total(stock_id, by_age)]
 
     notes: list[tuple[str | None, str]] = [(stock_id, each.note) for (stock_id, _), each in fitted.items() if each.note]

@@ -48,4 +48,4 @@ def predictor(
         )
     gaps = ", ".join(str(year) for year in years if year not in means)
     scaled = {year: float((value - training.mean()) / training.std(ddof=1)) for year, value in means.items()}
-    return scaled, f"{covariate.label} is missing for {gaps}, where its mean stands in" if gaps else None
+    return scaled, f"{covariate.label} is missing for {gaps}" if gaps else None

@@ -124,7 +124,7 @@ def fit(fold: Fold, settings: Settings, engine: Engine, rng: np.random.Generator
                 on_line = np.where((fold.return_year - age - broods) % CYCLE, np.nan, log_recruits)
                 drawn, found = _predict(*curve, on_line, [-1 - age], rng)
                 recruits += drawn
-                own |= {f"{name}_age_{age}": draws for name, draws in found.items()}
+                own |= {f"age_{age}_{name}": draws for name, draws in found.items()}
         else:
             recruits, own = _predict(*curve, log_recruits, [-1 - YOUNG, -1 - OLD], rng)
         share = _young_shares(stock, settings, fold.return_year, rng)

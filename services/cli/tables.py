@@ -7,6 +7,7 @@ from runcast.store.catalog import Catalog
 from runcast.store.result_views import quantile
 
 MOST_NOTES = 8
+MOST_NAMES = 5
 
 FORECASTS = f"""
     SELECT f.run_id, f.fit_id, f.stock_group, f.stock_id, s.name, f.model, f.return_year, f.lag, f.horizon, f.age,
@@ -16,7 +17,7 @@ FORECASTS = f"""
     JOIN fits USING (run_id, fit_id)
     LEFT JOIN stocks AS s ON (s.stock_group, s.stock_id) = (f.stock_group, f.stock_id)
     LEFT JOIN stock_groups AS g ON g.stock_group = f.stock_group
-    ORDER BY coalesce(s.name, f.stock_id), f.stock_id, f.return_year, f.age, f.model != 'ensemble', f.model
+    ORDER BY coalesce(s.name, f.stock_id), f.stock_id, f.return_year, f.model != 'ensemble', f.model, f.age NULLS FIRST
 """
 # Metric: its heading, and how to write it.
 SHOWN_METRICS = {
@@ -43,6 +44,11 @@ def _interval(low: float | None, high: float | None) -> str | None:
     return None if low is None or high is None else f"{number(low)} - {number(high)}"
 
 
+def _age(age: int | None, table: pl.DataFrame) -> str | None:
+    """Blank for a table without ages, so that the column goes."""
+    return str(age or "total") if table["age"].count() else None
+
+
 def _without_blank_columns(rows: list[dict[str, object]]) -> pl.DataFrame:
     table = pl.DataFrame(rows, infer_schema_length=None)
     return table.select(column for column in table if column.null_count() < len(table))
@@ -63,7 +69,7 @@ def show_forecasts(catalog: Catalog, format: Format) -> None:
             "stock_id": row["stock_id"],
             "name": row["name"],
             "year": row["return_year"] if table["return_year"].n_unique() > 1 else None,
-            "age": row["age"],
+            "age": _age(row["age"], table),
             "model": row["model"],
             "median": row["median"],
             "50% interval": _interval(row["q25"], row["q75"]),
@@ -108,7 +114,8 @@ def show_scores(catalog: Catalog, stock_id: str | None, format: Format) -> None:
     for (lag, horizon, age, model), own in scores.group_by("lag", "horizon", "age", "model"):
         values = dict(own.select("metric", "value").iter_rows())
         counts = own.select(pl.col("n", "failed_fits", "unconverged_fits").max()).row(0, named=True)
-        row = {"lag": lag, "horizon": horizon if scores["horizon"].n_unique() > 1 else None, "age": age}
+        row = {"lag": lag, "horizon": horizon if scores["horizon"].n_unique() > 1 else None}
+        row |= {"age": _age(age, scores)}
         row |= {"model": model, "n": counts.pop("n")}
         for metric, (heading, style) in SHOWN_METRICS.items():
             row[heading] = None if values.get(metric) is None else f"{values[metric]:{style}}"
@@ -145,11 +152,13 @@ def warn_about_fits(catalog: Catalog, notes: bool = False) -> None:
     if not notes:
         return
     found = catalog.rows(
-        """SELECT stock_id, skipped, note, string_agg(DISTINCT model, ', ' ORDER BY model) AS models FROM fit_notes
+        """SELECT stock_id, skipped, note, list(DISTINCT model ORDER BY model) AS models FROM fit_notes
            GROUP BY ALL ORDER BY skipped DESC, stock_id NULLS FIRST, note"""
     )
     for each in found[:MOST_NOTES]:
         stock = "" if each["stock_id"] is None else f"stock {each['stock_id']}{' skipped' * each['skipped']}: "
-        (warn if each["skipped"] else tell)(f"{each['models']}: {stock}{each['note']}.")
+        first, *others = each["models"]
+        models = f"{first} and {len(others)} other models" if len(others) > MOST_NAMES else ", ".join(each["models"])
+        (warn if each["skipped"] else tell)(f"{models}: {stock}{each['note']}.")
     if len(found) > MOST_NOTES:
         tell(f"{len(found) - MOST_NOTES} more notes are in the `fit_notes` view.")

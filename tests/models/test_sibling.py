@@ -1,5 +1,7 @@
 """`sibling` and `shared_productivity`, and the parts that they share."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -9,10 +11,11 @@ from runcast.models import drifting
 from runcast.models.base import TooLittleDataError
 from runcast.models.past_errors import PastErrors
 from runcast.models.registry import MODELS
+from runcast.models.sibling import Settings
 from runcast.models.sockeye.simulate import simulate, simulate_series
 from runcast.pipelines.folds import GroupData, cut
 from runcast.store.catalog import Catalog
-from tests.coast import GROUP, fold_of, store_of
+from tests.coast import GROUP, fold_of, monthly_index, store_of
 
 
 def result(name, fold, **settings):
@@ -22,7 +25,7 @@ def result(name, fold, **settings):
 
 def test_the_filter_agrees_with_the_joint_distribution_written_out():
     rng = np.random.default_rng(1)
-    x, y = np.column_stack([np.ones(15), rng.normal(size=15)]), rng.normal(size=15)
+    x, y = np.column_stack([np.ones(15), rng.normal(size=15)]), rng.normal(0, 0.4, 15)  # with no freak year
     y[[4, -1]] = np.nan
     mean, prior_sd, step_sd = np.array([0.3, 1]), np.array([[2, 1], [2, 0.2]]), np.array([[0, 0], [0.5, 0.1]])
     found = drifting.run_filter(y, x, mean, prior_sd, step_sd)
@@ -99,6 +102,28 @@ def test_drifting_coefficients_follow_a_change_that_fixed_ones_average_over(tmp_
     ratios = [np.median(next(f.value for f in each.forecasts if f.age == 4)) / young[-1] for each in (drifts, fixed)]
     assert ratios == pytest.approx([6, np.sqrt(12)], rel=0.2)
     assert drifts.notes == [("a", "age 3 has no younger sibling counted, so it follows its own level")]
+
+
+def test_one_freak_count_does_not_widen_the_next_years_interval_much(tmp_path):
+    ratios = 2 * np.random.default_rng(6).lognormal(0, 0.3, 30)
+    spreads = []
+    for name, older in (("usual", ratios), ("freak", np.where(np.arange(30) == 20, 0.001, ratios))):
+        found = result("sibling", fold_of(tmp_path / name, brood_table(older)[1], MODELS["sibling"], 2013))
+        spreads.append(np.log(next(each.value for each in found.forecasts if each.age == 4)).std())
+    assert spreads[1] < 1.6 * spreads[0]
+
+
+def test_a_named_covariate_follows_the_brood_through_its_ages(tmp_path):
+    index = monthly_index(years=range(1975, 2020)).filter(month=5)
+    at_entry = index.filter(pl.col("year").is_between(1981, 2010))["value"].to_numpy()  # a year after each brood
+    young, tables = brood_table(np.exp(at_entry))
+    model = replace(
+        MODELS["sibling"], settings=Settings(covariates=[{"index": "index", "months": [5], "years_before": 2}])
+    )
+    fold = fold_of(tmp_path, tables | {"covariates": index}, model, 2013)
+    found = model.fit(fold, model.settings, None, np.random.default_rng(1)).forecasts
+    expected = young[-1] * np.exp(at_entry[-1])
+    assert np.median(next(each.value for each in found if each.age == 4)) == pytest.approx(expected, rel=0.15)
 
 
 def test_at_lag_2_the_sibling_has_not_been_counted(tmp_path):
