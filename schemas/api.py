@@ -91,9 +91,6 @@ class Stock(Body):
     smolt_capacity: float | None
     escapement_goal: float | None
     escapement_goal_upper: float | None
-    smolt_capacity: float | None
-    escapement_goal: float | None
-    escapement_goal_upper: float | None
     simulated: bool
 
 

@@ -56,7 +56,7 @@ NOT_WITH = {
     "thresholds": ("model",),
     "management_units": ("year", "return_year"),
     "stocks": ("year", "return_year", "brood_year", "ocean_entry_year", "run_id", "stock_version"),
-    "stock_groups": ("stock_id",),
+    "stock_groups": ("stock_id", "stock"),
 }
 MAY_BE_BLANK = {
     "forecasts_of_record": ("age",),
