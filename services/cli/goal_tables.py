@@ -7,9 +7,7 @@ import polars as pl
 
 from runcast.pipelines.recording import Outcome
 from runcast.services.cli.output import Format, number, print_table, say, tell, warn
-from runcast.services.cli.tables import _interval as interval
-from runcast.services.cli.tables import _without_blank_columns as without_blank_columns
-from runcast.services.cli.tables import group_label, percent
+from runcast.services.cli.tables import group_label, interval, percent, without_blank_columns
 from runcast.store.catalog import Catalog
 from runcast.store.scope import Scope
 from runcast.store.store import Store

@@ -40,7 +40,7 @@ def group_label(catalog: Catalog, group: str) -> str:
     return f"{group} (SIMULATED data)" if any(simulated) else group
 
 
-def _interval(low: float | None, high: float | None) -> str | None:
+def interval(low: float | None, high: float | None) -> str | None:
     return None if low is None or high is None else f"{number(low)} - {number(high)}"
 
 
@@ -49,7 +49,7 @@ def _age(age: int | None, table: pl.DataFrame) -> str | None:
     return str(age or "total") if table["age"].count() else None
 
 
-def _without_blank_columns(rows: list[dict[str, object]]) -> pl.DataFrame:
+def without_blank_columns(rows: list[dict[str, object]]) -> pl.DataFrame:
     table = pl.DataFrame(rows, infer_schema_length=None)
     return table.select(column for column in table if column.null_count() < len(table))
 
@@ -72,13 +72,13 @@ def show_forecasts(catalog: Catalog, format: Format) -> None:
             "age": _age(row["age"], table),
             "model": row["model"],
             "median": row["median"],
-            "50% interval": _interval(row["q25"], row["q75"]),
-            "95% interval": _interval(row["q025"], row["q975"]),
+            "50% interval": interval(row["q25"], row["q75"]),
+            "95% interval": interval(row["q025"], row["q975"]),
             "warning": None if row["status"] == "ok" else row["status"],
         }
         for row in table.iter_rows(named=True)
     ]
-    print_table(_without_blank_columns(rows), format)
+    print_table(without_blank_columns(rows), format)
 
     risks = catalog.rows("SELECT * FROM threshold_probabilities ORDER BY unit, stock_id, threshold, horizon, model")
     if risks:
@@ -86,7 +86,7 @@ def show_forecasts(catalog: Catalog, format: Format) -> None:
         years = ["return_year"] if any(row["horizon"] > 1 for row in risks) else []
         shown = ("stock_id", "unit", "name", "threshold", *years, "model")
         rows = [{name: row[name] for name in shown} | {"below": percent(row["probability_below"])} for row in risks]
-        print_table(_without_blank_columns([row for row in rows if row["below"]] or rows), format)
+        print_table(without_blank_columns([row for row in rows if row["below"]] or rows), format)
     weights = "SELECT model, member, avg(weight) AS weight FROM ensemble_weights GROUP BY ALL ORDER BY ALL"
     if len(members := catalog.frame(weights)):
         say("\nMembers' weights, averaged over the stocks that they serve\n")
@@ -124,7 +124,7 @@ def show_scores(catalog: Catalog, stock_id: str | None, format: Format) -> None:
         ranked.append(((lag, horizon, age or 0, *skills, model), row | {"fits": ", ".join(trouble) or None}))
     whose = "all stocks" if stock_id is None else f"stock {stock_id}"
     say(f"{group_label(catalog, scores['stock_group'][0])}: scores for {whose}, best first\n")
-    table = _without_blank_columns([row for _, row in sorted(ranked, key=lambda pair: pair[0])])
+    table = without_blank_columns([row for _, row in sorted(ranked, key=lambda pair: pair[0])])
     print_table(table, format)
     say("\nSkill below 1 is better than the other models, on the forecasts that they share.")
     say("`runcast compare` gives each difference with an interval.")
