@@ -182,3 +182,11 @@ def test_the_manuals_example_is_a_valid_file(tmp_path, page, form):
     text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
     [example] = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
     assert read_settings_file(form, written(tmp_path, "example.toml", example)) != form()
+
+
+def test_the_real_table_loads_from_among_its_sources(cli, reference):
+    cli("ingest", reference / "coho-msy" / "data", "--group", "g")
+    counts = "SELECT stock_id, count(escapement), count(exploitation_rate), count(marine_index) FROM returns GROUP BY 1"
+    expected = [("Hoh", 28, 28, 28), ("Queets", 35, 27, 35), ("Quillayute", 28, 28, 28), ("Quinault", 27, 27, 27)]
+    assert sorted(sql(counts).rows()) == expected
+    assert sql("SELECT first_year FROM stock_groups").item() is None
