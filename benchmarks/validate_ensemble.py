@@ -25,7 +25,7 @@ BEST_PUBLISHED = {1: 0.464, 2: 0.478, 3: 0.491}
 TARGET = {1: 0.432, 2: 0.445, 3: 0.457}
 STRETCH = {1: 0.420, 2: 0.435, 3: 0.445}
 SECOND_CHECK = range(2003, 2009)
-# With no covariates a fold is just what it would be if none were loaded, and this way one store's cache serves both.
+# With no covariates a fold is just what it would be if none were loaded, so one store serves both.
 VARIANTS = """
 [models]
 pooled_no_ocean = { base = "pooled", covariates = [] }

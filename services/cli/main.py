@@ -14,6 +14,7 @@ from runcast.schemas.errors import RuncastError
 # Command: module, and its line in the help. A module is imported only when its command runs.
 COMMANDS = {
     "demo": ("demo", "Try runcast from end to end, on a simulated coast or on a folder of your own."),
+    "simulate": ("simulate", "Write made-up data to try a model on."),
     "download": ("data", "Fetch a public data set and load it."),
     "ingest": ("data", "Load files or folders into the store."),
     "withdraw": ("data", "Take back a load."),
@@ -26,11 +27,12 @@ COMMANDS = {
     "reference-points": ("goals", "Estimate the escapement that gives the most yield."),
     "project": ("goals", "Compare harvest rules over the years after a forecast."),
     "ocean": ("ocean", "Estimate where fish are at sea, and try hatchery scenarios."),
+    "report": ("report", "Write a forecast, its track record and its methods as one HTML file."),
     "publish": ("sharing", "Mark a run as the official forecast."),
     "sql": ("sharing", "Query the store."),
     "snapshot": ("sharing", "Write the views to one DuckDB file."),
     "export": ("sharing", "Write forecasts in the hubverse format."),
-    "serve": ("serve", "Serve the HTTP API."),
+    "serve": ("serve", "Serve the pages and the HTTP API."),
     "batch": ("batch", "Download, load, backtest and forecast, as a TOML file says."),
 }
 

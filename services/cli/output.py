@@ -2,8 +2,13 @@
 
 import json
 import math
+import os
 import re
+import shlex
+import shutil
+import subprocess
 import sys
+from pathlib import Path
 from typing import Any, Literal
 
 import polars as pl
@@ -30,6 +35,13 @@ def tell(text: str) -> None:
 
 def warn(text: str) -> None:
     tell(f"Warning: {text}")
+
+
+def typed(*words: str) -> str:
+    """A command as the user can type it: under `make demo`, runcast is not on their PATH."""
+    beside_python = shutil.which("runcast", path=Path(sys.executable).parent)
+    command = ["runcast" if shutil.which("runcast") or not beside_python else beside_python, *words]
+    return subprocess.list2cmdline(command) if os.name == "nt" else shlex.join(command)
 
 
 def number(value: float) -> str:
