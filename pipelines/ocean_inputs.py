@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from runcast.models.base import Tables
-from runcast.models.ocean.checks import FIRST_TIME, FISHED, NEEDED, STEP, STRATUM_NAMES, TIME, check
+from runcast.models.ocean.checks import FIRST_TIME, FISHED, HAS_EFFORT, NEEDED, STEP, STRATUM_NAMES, TIME, check
 from runcast.models.ocean.steps import STEPS
 from runcast.pipelines.ingest.reading import count, listed, spans
 from runcast.schemas.errors import RuncastError
@@ -37,12 +37,11 @@ def _rolled_up(catalog: Catalog, group: str, cells: pl.DataFrame, notes: list[st
         cells.join(rows, "release_id", "semi").join(placed, CELL, "left").with_columns(pl.col("recovered").fill_null(0))
     )
     if found.height:
-        at_sea = float(rows.drop_nulls("gear")["recovered"].sum())
-        used = float(found["recovered"].sum())
+        at_sea, located, used = (float(each["recovered"].sum()) for each in (rows.drop_nulls("gear"), placed, found))
         notes.append(
             f"Rolled up from RMIS's records: {count(found['release_id'].n_unique(), 'release')}. Of the {at_sea:,.0f} "
-            f"fish that the listed gears caught, {at_sea - placed['recovered'].sum():,.0f} could not be placed, and "
-            f"{float(placed['recovered'].sum()) - used:,.0f} were in fisheries that lack effort or a sampled_fraction. "
+            f"fish that the listed gears caught, {at_sea - located:,.0f} could not be placed, and "
+            f"{located - used:,.0f} were in fisheries that lack effort or a sampled_fraction. "
             "The fit takes those as not caught"
         )
     return found
@@ -76,4 +75,7 @@ def ocean_tables(catalog: Catalog, group: str, broods: Sequence[int] = ()) -> tu
         FISHERIES.name: fisheries if first is None else fisheries.filter(TIME.is_between(first, last)),
     }
     check(tables)
+    effort = tables[FISHERIES.name].filter(HAS_EFFORT).with_columns(pl.col("fleet").fill_null(pl.col("gear")))
+    if unsampled := sorted(set(effort["fleet"]) - set(effort.join(catches, STRATUM_NAMES, "semi")["fleet"])):
+        notes.append(f"No catch was sampled from {listed(unsampled)}, whose toll therefore rests on the priors")
     return tables, notes

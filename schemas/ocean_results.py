@@ -30,6 +30,7 @@ DISTRIBUTION = Table(
         REGION_ORDER,
         *_with_interval("share", "Of the origin's fish at sea. It sums to 1 over regions"),
         Column("sampled_cells", "INTEGER", "Catches, zeros included, that bear on it. With none, no fishery saw it"),
+        Column("positive_cells", "INTEGER", "Those of them above zero. With none, a large share is not to be trusted"),
         METHOD,
     ),
 )

@@ -7,15 +7,16 @@ given their origin so are releases. So one difference serves every origin, or ev
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 
 from runcast.models.base import Array, Density
 from runcast.models.ocean.program import Program
 from runcast.models.ocean.study import Positions, Study
 
 NUDGE = 1e-6  # in a parameter's own unit
-NEAR_ENOUGH = 0.2  # posterior sds from the mode, in the worst direction
-TRIES = 3
+NEAR_ENOUGH = 0.05  # posterior sds from the mode, in the worst direction
+NEWTON_STEPS = 30
+TRIES = 6
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,13 @@ class Normal:
         half = self.deviations(rng.standard_normal((count // 2, len(self.mode))))
         return np.concatenate([self.mode + half, self.mode - half])
 
-    def sds_away(self, gradient: Array) -> float:
-        """How far from the true mode a point with this gradient is."""
-        own = np.einsum("ijk,ik->ij", self.own_inverse, gradient[self.own_at])
-        rest = gradient[: len(self.common)] - np.tensordot(own, self.link)
-        return float(np.hypot(np.linalg.norm(own), np.linalg.norm(solve_triangular(self.common, rest, lower=True))))
+    def towards_mode(self, gradient: Array) -> tuple[Array, float]:
+        """Newton's step from a point with this gradient, and its length in posterior sds."""
+        size, sds = len(self.common), np.empty_like(gradient)
+        sds[self.own_at] = np.einsum("ijk,ik->ij", self.own_inverse, gradient[self.own_at])
+        rest = gradient[:size] - np.tensordot(sds[self.own_at], self.link)
+        sds[:size] = solve_triangular(self.common, rest, lower=True)
+        return self.deviations(sds[None])[0], float(np.linalg.norm(sds))
 
 
 def normal_at(point: Array, density: Density, program: Program, study: Study) -> tuple[Normal, Array]:
@@ -70,18 +73,36 @@ def normal_at(point: Array, density: Density, program: Program, study: Study) ->
     own_inverse = np.linalg.inv(np.linalg.cholesky(by_own.T[own_at]))
     link = own_inverse @ link
     flat = link.reshape(-1, size)
-    return Normal(point, own_at, own_inverse, link, np.linalg.cholesky(common - flat.T @ flat)), gradients[0]
+    root = cholesky(common - flat.T @ flat, lower=True, check_finite=False)
+    return Normal(point, own_at, own_inverse, link, root), gradients[0]
+
+
+def _polished(normal: Normal, density: Density) -> Array:
+    """Newton's steps, all with one curvature. A step that does not climb is halved."""
+    point, reach = normal.mode, 1.0
+    [height], [gradient] = density.gradients(point[None])
+    for _ in range(NEWTON_STEPS):
+        step, sds = normal.towards_mode(gradient)
+        if sds < NEAR_ENOUGH / 10:
+            break
+        [new_height], [new_gradient] = density.gradients((point + reach * step)[None])
+        if new_height > height:
+            point, height, gradient = point + reach * step, new_height, new_gradient
+        else:
+            reach /= 2
+    return point
 
 
 def approximate(density: Density, program: Program, study: Study) -> Normal:
-    """A search that stops short is started again from where it stopped."""
-    found = program.start
+    """Stan's search judges progress against the size of the log density, so with many cells it stops short."""
+    point = program.point(density.mode(program.start))
     for _ in range(TRIES):
-        found = density.mode(found)
         try:
-            normal, gradient = normal_at(program.point(found), density, program, study)
+            normal, gradient = normal_at(point, density, program, study)
         except np.linalg.LinAlgError:
+            point = program.point(density.mode(program.named(point)))
             continue
-        if normal.sds_away(gradient) < NEAR_ENOUGH:
+        if normal.towards_mode(gradient)[1] < NEAR_ENOUGH:
             return normal
+        point = _polished(normal, density)
     raise RuntimeError("no mode was found. Some origin or fleet may have too few recoveries, or a prior be too wide")

@@ -71,7 +71,7 @@ class Parameters:
 
     @cached_property
     def typical_alive(self) -> Array:
-        """By origin and step, for a cohort that meets each fishery's median rate and its origin's mean process error."""
+        """By origin and step, under each fishery's median rate and the origin's mean process error."""
         study = self.study
         fished = study.fishery < study.known.height + study.unknown.height
         years = np.arange(len(fished) // len(SEASONS) * len(SEASONS)).reshape(-1, len(SEASONS))

@@ -1,6 +1,8 @@
 """What is kept of an ocean fit."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -8,7 +10,7 @@ from scipy.special import expit
 
 from runcast.models.base import Array, Diagnostics, Quantity, Result
 from runcast.models.ocean.life_cycle import by_step
-from runcast.models.ocean.posterior import Posterior
+from runcast.models.ocean.posterior import Parameters, Posterior
 from runcast.models.ocean.program import share_of_cell
 from runcast.models.ocean.steps import AGE, SEASON, SHARE_SEASONS, STEPS
 from runcast.models.ocean.study import cell_positions
@@ -16,6 +18,7 @@ from runcast.models.ocean.survival import LEAST_FOR_REGRESSION, LEAST_RELEASES, 
 from runcast.schemas import ocean_results as tables
 from runcast.schemas.ocean import SEASONS
 
+LARGE_SHARE = 0.05
 STEP_ROWS = pl.DataFrame({"step": range(1, STEPS + 1), "age": AGE, "season": np.array(SEASONS)[SEASON]})
 
 
@@ -36,12 +39,25 @@ def region_rows(regions: Sequence[str]) -> pl.DataFrame:
     return pl.DataFrame({"region": regions}).with_row_index("region_order", 1)
 
 
+def _log_catch_correlation(draws: Parameters) -> float:
+    """A check of the fit, at the mean of each parameter: fitted against observed, where any fish were caught."""
+    centre, study = replace(draws, raw={name: x.mean(axis=0)[None] for name, x in draws.raw.items()}), draws.study
+    cohorts, catch = centre.cohorts(0), study.cells["recovered"].to_numpy()
+    release, step, region, gear = (each[catch > 0] for each in cell_positions(study))
+    at_sea = centre.at_sea(0, cohorts)[release, step] * study.releases["released"].to_numpy()[release]
+    expected = at_sea * cohorts.caught[study.origin[release], study.brood[release], step, region, gear]
+    return float(np.corrcoef(np.log(expected), np.log(catch[catch > 0]))[0, 1])
+
+
 def _quantities(posterior: Posterior) -> Iterator[Quantity]:
     draws, study, raw = posterior.draws, posterior.draws.study, posterior.draws.raw
 
-    def quantity(name: str, values: Array, labels: Sequence[str] | None = None, year: int | None = None) -> Quantity:
-        by_chain = values.reshape(posterior.chains, -1, *values.shape[1:])
-        return Quantity(name, by_chain, labels, [year] if year else None, sampled=posterior.method == tables.SAMPLED)
+    def quantity(
+        name: str, values: Array, *labels: Any, sampled: bool = posterior.method == tables.SAMPLED
+    ) -> Quantity:
+        return replace(
+            Quantity(name, values.reshape(posterior.chains, -1, *values.shape[1:]), *labels), sampled=sampled
+        )
 
     for fleet, values in zip(study.fleets, raw["log_catchability"].T, strict=True):
         yield quantity(f"log_catchability[{fleet}]", values)
@@ -56,7 +72,7 @@ def _quantities(posterior: Posterior) -> Iterator[Quantity]:
     yield quantity("mean_log_rate", raw["mean_log_rate"])
     for row, values in zip(study.unknown.iter_rows(named=True), raw["log_rate"].T, strict=True):
         yield quantity(
-            "fishing_rate[{season},{region},{gear}]".format_map(row), np.exp(values), None, row["fishing_year"]
+            "fishing_rate[{season},{region},{gear}]".format_map(row), np.exp(values), None, [row["fishing_year"]]
         )
     yield quantity("juvenile_mortality", draws.juvenile_mortality, study.releases["release_id"].to_list())
     for s, season in enumerate(SHARE_SEASONS):
@@ -64,19 +80,7 @@ def _quantities(posterior: Posterior) -> Iterator[Quantity]:
             yield quantity(share_name(season, region), draws.share[:, :, s, r], study.origins)
     for step in range(1, STEPS):  # all are alive at the first
         yield quantity(alive_name(step + 1), draws.typical_alive[..., step], study.origins)
-
-    # A check of the fit, at the central value of each parameter.
-    centre = type(draws)({name: each.mean(axis=0)[None] for name, each in raw.items()}, study, draws.settings)
-    cohorts, caught = centre.cohorts(0), study.cells["recovered"].to_numpy() > 0
-    release, step_of, region_of, gear = (each[caught] for each in cell_positions(study))
-    expected = cohorts.caught[study.origin[release], study.brood[release], step_of, region_of, gear]
-    expected *= centre.at_sea(0, cohorts)[release, step_of] * study.releases["released"].to_numpy()[release]
-    correlation = np.corrcoef(np.log(expected), np.log(study.cells["recovered"].to_numpy()[caught]))[0, 1]
-    yield Quantity(
-        "log_catch_correlation",
-        np.full((posterior.chains, len(draws.share) // posterior.chains), correlation),
-        sampled=False,
-    )
+    yield quantity("log_catch_correlation", np.full(len(draws.share), _log_catch_correlation(draws)), sampled=False)
 
 
 def result_of(posterior: Posterior, diagnostics: Diagnostics | None = None) -> Result:
@@ -86,6 +90,7 @@ def result_of(posterior: Posterior, diagnostics: Diagnostics | None = None) -> R
     distribution = places.with_columns(
         **posterior.columns("share", lambda each: each.share),
         sampled_cells=np.bincount(share_of_cell(study), minlength=places.height),
+        positive_cells=np.bincount(share_of_cell(study)[study.cells["recovered"] > 0], minlength=places.height),
         interval_method=method,
     )
     life_table = crossed(origins, STEP_ROWS).with_columns(
@@ -100,9 +105,11 @@ def result_of(posterior: Posterior, diagnostics: Diagnostics | None = None) -> R
         interval_method=method,
     )
     index, regression = survival_index(posterior), survival_regression(posterior)
-    unseen = distribution.filter(sampled_cells=0).height
+    unseen = distribution.filter(pl.col("share") >= LARGE_SHARE, positive_cells=0).sort("share", descending=True)
+    largest = "; ".join("{origin} in {region}, {season}, {share:.0%}".format_map(row) for row in unseen[:5].to_dicts())
     notes = {
-        f"No sampled fishery bears on {unseen} of the {places.height} shares, which rest on the prior": unseen,
+        f"Shares of {LARGE_SHARE:.0%} or more where none of the origin's tags were found in that season: "
+        f"{unseen.height}. They come from the priors and the ages at return. The largest: {largest}": unseen.height,
         f"No survival index: no origin has {LEAST_RELEASES} releases in one year": index.is_empty(),
         f"No regression: it needs {LEAST_FOR_REGRESSION} releases, differing in months at large": regression.is_empty(),
     }

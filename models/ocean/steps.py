@@ -12,7 +12,7 @@ SHARE_SEASONS = ("winter_spring", "summer", "fall")
 SEASON = np.arange(STEPS) % len(SEASONS)
 SHARE_SEASON = np.array([0, 1, 2, 0])[SEASON]
 AGE = AGES[0] + (np.arange(STEPS) + 1) // len(SEASONS)  # a winter goes with the spring that follows
-FALLS = np.flatnonzero(SEASON == SEASONS.index("fall"))
+FALLS = np.flatnonzero(SEASONS.index("fall") == SEASON)
 MONTHS_AT_END = np.cumsum(np.array([2, 2, 3, 5])[SEASON])
 
 ADULT_MONTH = 24  # natural mortality stops falling here
@@ -24,7 +24,7 @@ def natural_mortality(adult_survival: float, slope: float) -> Array:
     """Over each step. `adult_survival` is for a year, and `slope` is the fall in log mortality each month till then."""
     months = np.arange(1, MONTHS_AT_END[-1] + 1)
     monthly = -np.log(adult_survival) / 12 * np.exp(slope * np.maximum(ADULT_MONTH - months, 0))
-    return np.diff(np.cumsum(monthly)[MONTHS_AT_END - 1], prepend=0)
+    return np.asarray(np.diff(np.cumsum(monthly)[MONTHS_AT_END - 1], prepend=0))
 
 
 def size_by_age(size_limit_inches: Array) -> Array:

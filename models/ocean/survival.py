@@ -2,7 +2,6 @@
 
 import numpy as np
 import polars as pl
-from scipy.optimize import minimize
 
 from runcast.models.base import Array
 from runcast.models.ocean.posterior import Posterior, with_interval
@@ -39,6 +38,8 @@ def mixed_model(response: Array, fixed: Array, random: list[Array]) -> tuple[Arr
 
     By restricted maximum likelihood. Each matrix in `random` has a column for each effect of its set.
     """
+    from scipy.optimize import minimize  # slow to import, and a scenario never needs it
+
     sizes, size = [each.shape[1] for each in random], fixed.shape[1]
     columns = np.column_stack([*random, fixed, response])
     products, freedom = columns.T @ columns, len(response) - size

@@ -162,8 +162,8 @@ def _locations(table: Table, options: Options) -> Frames:
     if blank := frame[label].null_count():
         table.sheet.notes.append(f"Left out: {count(blank, 'row')} with no region.")
     region = pl.col(label).replace(LAYOUT["region_spellings"])
-    frame = frame.drop_nulls(label).group_by("location_code", maintain_order=True)
-    codes = frame.agg(pl.col(ROW).first(), region=region.unique().sort().str.join(" "), labels=region.n_unique())
+    by_code = frame.drop_nulls(label).group_by("location_code", maintain_order=True)
+    codes = by_code.agg(pl.col(ROW).first(), region=region.unique().sort().str.join(" "), labels=region.n_unique())
     if torn := codes.filter(pl.col("labels") > 1)["location_code"].to_list():
         table.sheet.notes.append(f"These codes are given more than one region, so place nothing: {listed(torn)}.")
     return {ocean.LOCATIONS: codes, ocean.REGIONS: REGION_LIST, ocean.GEARS: GEAR_LIST}

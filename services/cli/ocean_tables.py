@@ -32,7 +32,8 @@ def show_distribution(catalog: Catalog, format: Format) -> None:
         group, settings = _run(catalog)
         say(f"{group}, broods {settings['broods']}: percent of each origin's fish in each region.\n")
         percent = pl.format("{}", (100 * pl.col("share")).round().cast(pl.Int32))
-        cells = rows.with_columns(cell=pl.when(sampled_cells=0).then(pl.format("({})", percent)).otherwise(percent))
+        cells = rows.with_columns(cell=pl.when(positive_cells=0).then(pl.format("({})", percent)).otherwise(percent))
+        cells = cells.with_columns(pl.col("cell").str.pad_start(4))  # with brackets, it would not be set as a number
         wide = cells.pivot("region_order", index=["origin", "season"], values="cell")
         names = {
             str(order): f"{region} " if region in wide else region
@@ -40,8 +41,8 @@ def show_distribution(catalog: Catalog, format: Format) -> None:
         }
         print_table(wide.rename(names), format)
         say(f"\n{METHODS[rows['interval_method'][0]]} The view ocean_distribution has them.")
-        if (rows["sampled_cells"] == 0).any():
-            say("A share in brackets had no sampled fishery to bear on it.")
+        if (rows["positive_cells"] == 0).any():
+            say("Brackets mark where none of the origin's tags were found in that season.")
 
 
 def _scenario_row(total: dict[str, Any], origins: pl.DataFrame, changed: bool) -> dict[str, str]:
