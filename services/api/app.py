@@ -8,10 +8,11 @@ from litestar import HttpMethod, Litestar, Request, Response, get, route
 from litestar.handlers import HTTPRouteHandler
 
 from runcast.schemas.api import Health
-from runcast.services.api import pages
+from runcast.services.api import docs
 from runcast.services.api.follower import Follower
 from runcast.services.api.gate import Gate
 from runcast.services.api.openapi import document_text
+from runcast.services.api.pages import Pages
 from runcast.services.api.problems import handle_error, problem
 from runcast.services.api.replies import Replies
 from runcast.services.api.routes import ROUTES, Route
@@ -62,16 +63,23 @@ def openapi() -> Response[bytes]:
 
 
 def create_app(follower: Follower, keys: Sequence[str] = ()) -> Gate:
-    replies, registry = Replies(follower), prometheus.CollectorRegistry()
+    replies, pages, registry = Replies(follower), Pages(follower), prometheus.CollectorRegistry()
+
+    def stop() -> None:
+        follower.stop()
+        for threads in (replies.threads, pages.threads):
+            threads.shutdown(wait=False, cancel_futures=True)
+
     app = Litestar(
         [
             *(_handler(declared, replies) for declared in ROUTES),
             *_monitoring(follower, registry),
-            *(openapi, pages.home, pages.docs, pages.docs_asset),
+            *pages.handlers(),
+            *(openapi, docs.docs, docs.docs_asset),
         ],
         exception_handlers={Exception: handle_error},
         on_startup=[lambda: follower.start()],
-        on_shutdown=[lambda: follower.stop(), lambda: replies.threads.shutdown(wait=False, cancel_futures=True)],
+        on_shutdown=[stop],
         # Litestar's own document knows neither these queries, nor problem details, nor the other formats.
         openapi_config=None,
         logging_config=None,

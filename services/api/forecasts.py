@@ -43,8 +43,8 @@ def _whole(query: HorizonQuery) -> Scope:
 
 
 def _narrow(query: HorizonQuery) -> Scope:
-    """For reading draws, which are too large to read for every fit. The year before's fit may forecast this year."""
-    years = () if query.year is None else (query.year - 1, query.year)
+    """For reading draws, which are too large to read for every fit."""
+    years = () if query.year is None else (query.year,)
     return replace(_whole(query), group=query.group, models=tuple(sorted(query.model)), years=years)
 
 

@@ -16,7 +16,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from runcast.schemas.errors import RuncastError
 from runcast.schemas.settings import Settings
-from runcast.services.api.problems import PROBLEM, problem
+from runcast.services.api.problems import problem
 
 OPEN_PATHS = ("/healthz", "/readyz")
 REQUEST_ID = re.compile(rb"[\w.:=-]{1,100}")
@@ -112,6 +112,9 @@ class Gate:
 
 
 def _refusal(scope: Scope) -> ASGIApp:
-    detail = "This needs an API key: send it as a bearer token, or as the password when a browser asks."
-    body = problem(scope, 401, detail).content
-    return ASGIResponse(body=body, status_code=401, media_type=PROBLEM, headers=CHALLENGES)
+    detail = (
+        "This needs an API key. Send it as a bearer token. In a browser, reload the page and give the key as the "
+        "password, with any user name or none."
+    )
+    refusal = problem(scope, 401, detail)
+    return ASGIResponse(body=refusal.content, status_code=401, media_type=refusal.media_type, headers=CHALLENGES)

@@ -1,56 +1,67 @@
-"""What a browser is shown: a pointer at /, and the interactive documentation, which needs no other host."""
+"""The pages' routes. Charts are slow to import and to draw, so neither happens at start-up or in the API's threads."""
 
-from functools import cache
+import asyncio
+import hashlib
+from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
+from typing import Any
 
-from litestar import Response, get
-from litestar.exceptions import NotFoundException
-from litestar.params import FromPath
+from cachetools import LRUCache
+from litestar import HttpMethod, Request, Response, get, route
+from litestar.handlers import HTTPRouteHandler
 
-HOME = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<title>runcast</title>
-<h1>runcast</h1>
-<p>Salmon run-size forecasts. <a href="/docs">The API's documentation</a> lists every route and lets you try it.</p>
-</html>
-"""
-DOCS = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>runcast API</title>
-<link rel="stylesheet" href="/docs/swagger-ui.css">
-<noscript>This page needs JavaScript. <a href="/openapi.json">The OpenAPI document</a> has the same content.</noscript>
-<div id="docs"></div>
-<script src="/docs/swagger-ui-bundle.js"></script>
-<script src="/docs/start.js"></script>
-</html>
-"""
-# With no validatorUrl, Swagger UI would send the document's address to a public validator.
-START = b'SwaggerUIBundle({url: "/openapi.json", dom_id: "#docs", validatorUrl: null, defaultModelsExpandDepth: 0});'
-ASSETS = {"swagger-ui.css": "text/css", "swagger-ui-bundle.js": "text/javascript", "start.js": "text/javascript"}
+from runcast.schemas.errors import NotFoundError
+from runcast.services.api.filters import checked, known_names
+from runcast.services.api.follower import Follower
+from runcast.services.api.queries import PAGES, AnalysisQuery, GroupPage, Query, RunPage, StockPage, read_query
+from runcast.services.api.reader import Reader
+from runcast.services.api.replies import Reply, query_pairs, send
+
+MOST_PAGE_BYTES = 32 * 2**20
 
 
-@cache
-def _asset(name: str) -> bytes:
-    if name == "start.js":
-        return START
-    return (files("swagger_ui") / "static" / name).read_bytes()
+def _make(reader: Reader, query: Query) -> Reply:
+    from runcast.services.pages import pages, render, run
+
+    if isinstance(query, RunPage):
+        checked(reader, AnalysisQuery(run=query.run))
+        page = run.run_page(reader, query)
+    elif isinstance(query, GroupPage):
+        checked(reader, AnalysisQuery(group=query.group))
+        if isinstance(query, StockPage) and query.stock not in (known := known_names(reader, "stock", query.group)):
+            raise NotFoundError(f"stock of {query.group} called", query.stock, known)
+        page = pages.stock_page(reader, query) if isinstance(query, StockPage) else pages.group_page(reader, query)
+    else:
+        page = pages.home_page(reader)
+    body = render.html(page).encode()
+    return Reply(body, "text/html", {"ETag": f'"{hashlib.sha256(body).hexdigest()[:32]}"', "Cache-Control": "no-cache"})
 
 
-@get("/", media_type="text/html")
-async def home() -> str:
-    return HOME
+class Pages:
+    """Each is made once for a version of the store."""
+
+    def __init__(self, follower: Follower) -> None:
+        self._follower = follower
+        self._made: LRUCache[Any, Reply] = LRUCache(MOST_PAGE_BYTES, lambda reply: len(reply.body))
+        self.threads = ThreadPoolExecutor(2)
+
+    def _handler(self, path: str) -> HTTPRouteHandler:
+        @route(path, http_method=[HttpMethod.GET, HttpMethod.HEAD], name=f"page {path}")
+        async def handle(request: Request[Any, Any, Any]) -> Response[bytes]:
+            query, reader = read_query(PAGES[path], query_pairs(request), {}), self._follower.reader
+            if (reply := self._made.get((reader.version, query))) is None:
+                reply = await asyncio.get_running_loop().run_in_executor(self.threads, _make, reader, query)
+                if len(reply.body) < MOST_PAGE_BYTES / 4:
+                    self._made[reader.version, query] = reply
+            return send(request, reply)
+
+        return handle
+
+    def handlers(self) -> list[HTTPRouteHandler]:
+        return [*map(self._handler, PAGES), script]
 
 
-@get("/docs", media_type="text/html")
-async def docs() -> str:
-    return DOCS
-
-
-@get("/docs/{name:str}", sync_to_thread=True)
-def docs_asset(name: FromPath[str]) -> Response[bytes]:
-    if name not in ASSETS:
-        raise NotFoundException
-    return Response(_asset(name), media_type=ASSETS[name], headers={"Cache-Control": "private, max-age=86400"})
+@get("/assets/pages.js", sync_to_thread=True)
+def script() -> Response[bytes]:
+    text = (files("runcast.services.pages") / "pages.js").read_bytes()
+    return Response(text, media_type="text/javascript", headers={"Cache-Control": "no-cache"})

@@ -1,6 +1,7 @@
-"""Every error as RFC 9457 problem details."""
+"""Every error as RFC 9457 problem details, or as a short page where a browser asked for a page."""
 
 from collections.abc import Mapping
+from html import escape
 from http import HTTPStatus
 from typing import Any
 from urllib.parse import quote
@@ -12,9 +13,22 @@ from litestar.types import Scope
 
 from runcast.schemas.api import Problem
 from runcast.schemas.errors import NotFoundError, RuncastError, StoreError
+from runcast.services.api.queries import PAGES
 
 PROBLEM = "application/problem+json"
 ROUTER_ERRORS = {404: "There is no such route. /docs lists them.", 405: "This service is read-only: use GET."}
+FOR_A_BROWSER = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>{title}</title>
+<body style="max-width: 40em; margin: 3em auto; padding: 0 1em; font: 16px/1.45 Arial, sans-serif; color: #1b2733">
+<h1>{title}</h1>
+<p style="overflow-wrap: anywhere">{detail}</p>
+<p><a href="/" style="color: #005a8f">Go to runcast's first page</a></p>
+</html>
+"""
 
 log = structlog.get_logger()
 
@@ -32,7 +46,12 @@ def problem_bytes(status: int, detail: str, path: str, request_id: str) -> bytes
 
 
 def problem(scope: Scope, status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response[bytes]:
-    body = problem_bytes(status, detail, scope["path"], scope["state"]["request_id"])
+    request_id = scope["state"]["request_id"]
+    if scope["path"] in PAGES and b"text/html" in dict(scope["headers"]).get(b"accept", b""):
+        said = escape(f"{detail} ({request_id})" if status == 500 else detail)
+        page = FOR_A_BROWSER.format(title=HTTPStatus(status).phrase, detail=said)
+        return Response(page.encode(), status_code=status, media_type="text/html", headers=headers)
+    body = problem_bytes(status, detail, scope["path"], request_id)
     return Response(body, status_code=status, media_type=PROBLEM, headers=headers)
 
 

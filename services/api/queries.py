@@ -180,6 +180,25 @@ class DrawQuery(PosteriorQuery):
         return self
 
 
+class GroupPage(Query):
+    group: Name
+    model: Name | None = None
+    year: Year = None
+
+
+class StockPage(GroupPage):
+    stock: Name
+
+
+class RunPage(Query):
+    run: Name
+    fit: Name | None = None
+    stock: Name | None = None
+
+
+# Names go in the query and not the path, since a stock_id may hold a slash.
+PAGES: dict[str, type[Query]] = {"/": Query, "/group": GroupPage, "/stock": StockPage, "/run": RunPage}
+
 Asked = TypeVar("Asked", bound=Query)
 
 

@@ -73,8 +73,12 @@ def _make(route: Route, reader: Reader, query: Query) -> Reply:
     return _reply(route, body, query.format or "json", following)
 
 
+def query_pairs(request: Request[Any, Any, Any]) -> list[tuple[str, str]]:
+    return parse_qsl(request.scope["query_string"].decode(errors="replace"), keep_blank_values=True)
+
+
 def _query(route: Route, request: Request[Any, Any, Any]) -> Query:
-    pairs = parse_qsl(request.scope["query_string"].decode(errors="replace"), keep_blank_values=True)
+    pairs = query_pairs(request)
     if len(route.formats) > 1 and all(name != "format" for name, _ in pairs):
         offered = {MEDIA_TYPES[format]: format for format in route.formats}
         pairs.append(("format", offered.get(request.accept.best_match(list(offered)) or "", "json")))
@@ -84,6 +88,12 @@ def _query(route: Route, request: Request[Any, Any, Any]) -> Query:
 def _client_has(request: Request[Any, Any, Any], etag: str) -> bool:
     tags = (tag.strip() for header in request.headers.getall("if-none-match", []) for tag in header.split(","))
     return any(tag == "*" or tag.removeprefix("W/") == etag for tag in tags)
+
+
+def send(request: Request[Any, Any, Any], reply: Reply) -> Response[bytes]:
+    if _client_has(request, reply.headers["ETag"]):
+        return Response(b"", status_code=304, headers=reply.headers)
+    return Response(reply.body, media_type=reply.media_type, headers=reply.headers)
 
 
 class Replies:
@@ -102,6 +112,4 @@ class Replies:
             reply = await asyncio.get_running_loop().run_in_executor(self.threads, _make, route, reader, query)
             if len(reply.body) < MOST_REPLY_BYTES / 4:  # one download must not push everything else out
                 self._made[key] = reply
-        if _client_has(request, reply.headers["ETag"]):
-            return Response(b"", status_code=304, headers=reply.headers)
-        return Response(reply.body, media_type=reply.media_type, headers=reply.headers)
+        return send(request, reply)

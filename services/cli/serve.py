@@ -24,7 +24,7 @@ def serve(
     ] = None,
     store: StoreFlag = None,
 ) -> None:
-    """Serve the HTTP API until Ctrl-C. New runs appear with no restart."""
+    """Serve the pages and the HTTP API until Ctrl-C. New runs appear with no restart."""
     settings = read_settings(store=store)
     gc.disable()  # until the server has loaded: collecting would add a tenth to its start
     try:

@@ -1,0 +1,166 @@
+"""The home, group and stock pages. The report is made of their sections."""
+
+import shlex
+
+from runcast.services.api.filters import known_names
+from runcast.services.api.queries import GroupPage, StockPage
+from runcast.services.api.reader import Reader
+from runcast.services.pages import analyses, headline, overview, provenance, ranks, skill, stock
+from runcast.services.pages.blocks import Block, Cell, Page, Section, Table, Text, Warned
+from runcast.services.pages.fits import troubles
+from runcast.services.pages.headline import Headline
+from runcast.services.pages.source import Answer, Source
+from runcast.services.pages.words import counted, listed, spans
+
+OWN_DATA = """runcast ingest my-files/ --group my-coast
+runcast backtest --group my-coast --years 2015:2024
+runcast forecast --group my-coast --year 2026"""
+EMPTY = [
+    Text("This store holds nothing yet.", "lead"),
+    Text("This makes up a coast of coho stocks, and forecasts them. It needs no network.", heading="To try runcast"),
+    Text("runcast demo", "command"),
+    Text("Load your files, see how each model would have done, and forecast next year.", heading="With your own data"),
+    Text(OWN_DATA, "command"),
+    Text("Run them in the server's folder, or give them its --store. Then reload this page."),
+]
+
+
+def footer(reader: Reader) -> str:
+    return f"Store version {reader.version}"
+
+
+def only_stock(source: Source) -> str | None:
+    return next(iter(source.names)) if len(source.names) == 1 else None
+
+
+def describe(source: Source, stock_id: str | None = None) -> str:
+    species = listed(sorted(set(source.get("/v1/stocks", stock=stock_id).rows["species"].drop_nulls())))
+    years = overview.known_runs(source, stock_id).rows["return_year"]
+    parts = (
+        f"Stock {stock_id} of {source.group}"
+        if stock_id
+        else len(source.names) and counted(len(source.names), "stock"),
+        species,
+        len(years) and f"returns for {spans(range(min(years), max(years) + 1))}",
+    )
+    return " \N{MIDDLE DOT} ".join(part for part in parts if part)
+
+
+def forecast_blocks(source: Source, chosen: Headline, stock_id: str | None, **asked: object) -> list[Block | None]:
+    about = [*headline.cautions(source, chosen), headline.facts(source, chosen)]
+    if stock_id is None:
+        return [
+            overview.summary(source, chosen),
+            *about,
+            overview.intervals(source, chosen),
+            overview.on_a_map(source, chosen),
+            overview.forecast_table(source, chosen, **asked),
+            overview.threshold_table(source, chosen),
+        ]
+    return [
+        stock.sentence(source, chosen, stock_id),
+        *about,
+        stock.history(source, chosen, stock_id),
+        stock.distribution(source, chosen, stock_id),
+        stock.by_model(source, chosen, stock_id),
+        stock.by_age(source, chosen, stock_id),
+        overview.threshold_table(source, chosen, stock_id),
+    ]
+
+
+def forecasting_fits(source: Source) -> Answer:
+    rows, link = source.get("/v1/fits")
+    return Answer(rows.drop_nulls("return_year"), link)
+
+
+def evaluation_blocks(source: Source, chosen: Headline | None, stock_id: str | None) -> list[Block | None]:
+    model, lag = chosen and chosen.model, skill.usual_lag(source, chosen and chosen.lag)
+    fits, link = forecasting_fits(source)
+    short = troubles(Answer(fits.filter(fits["status"] != "skipped"), link))
+    if skill.scores(source, stock_id).rows.is_empty():
+        return [Text("No forecast here has a known outcome yet. runcast backtest forecasts past years."), short]
+    blocks: list[Block | None] = [
+        skill.leaderboard(source, stock_id, lag, model),
+        skill.errors_by_lag(source, stock_id, lag),
+        skill.coverage(source, stock_id, lag),
+    ]
+    if stock_id is None:
+        return [*blocks, ranks.rank_grid(source, lag, model), short]
+    years = stock.year_by_year(source, chosen, stock_id) if chosen else None
+    return [
+        *blocks,
+        years,
+        ranks.taylor(source, stock_id, lag, model),
+        ranks.rank_table(source, stock_id, lag, model),
+        short,
+    ]
+
+
+def _sections(source: Source, query: GroupPage, stock_id: str | None) -> list[Section]:
+    chosen = headline.choose(source, stock_id, query.model, query.year)
+    if chosen:
+        blocks = forecast_blocks(source, chosen, stock_id, model=query.model, year=query.year)
+        blocks.insert(
+            next(i for i, each in enumerate(blocks) if not isinstance(each, Text)) + 1,
+            headline.menus(source, chosen, stock_id),
+        )
+        sections = [Section("Forecast", blocks)]
+    elif len(years := overview.known_runs(source, stock_id).rows["return_year"]):
+        command = ["runcast", "forecast", "--group", source.group, "--year", str(max(years) + source.default_lag)]
+        past = overview.stock_list(source) if stock_id is None else stock.history(source, None, stock_id)
+        sections = [
+            Section(
+                "Forecast",
+                [Text("There is no forecast yet. This makes one:"), Text(shlex.join(command), "command"), past],
+            )
+        ]
+    else:
+        sections = []
+    if chosen or len(forecasting_fits(source).rows):
+        sections.append(Section("Track record", evaluation_blocks(source, chosen, stock_id)))
+    sections += analyses.sections(source, stock_id)
+    return sections or [
+        Section("Forecast", [Text("There are no returns here to forecast from. runcast ingest loads them.")])
+    ]
+
+
+def group_page(reader: Reader, query: GroupPage) -> Page:
+    """With one stock, it is that stock's page."""
+    source = Source(reader, query.group)
+    sections = [*_sections(source, query, only_stock(source)), Section("Model runs", [provenance.run_list(source)])]
+    return Page(source.group, describe(source), sections, (), source.simulated, footer(reader))
+
+
+def stock_page(reader: Reader, query: StockPage) -> Page:
+    source = Source(reader, query.group)
+    sections = [*_sections(source, query, query.stock), Section("Data", [provenance.data_flags(source, query.stock)])]
+    title, trail = source.name(query.stock), [source.group_link()]
+    return Page(title, describe(source, query.stock), sections, trail, source.simulated, footer(reader))
+
+
+def home_page(reader: Reader) -> Page:
+    """With one group, it is that group's page."""
+    groups = sorted(known_names(reader, "group"))
+    if len(groups) == 1:
+        return group_page(reader, GroupPage(group=groups[0]))
+    table: list[dict[str, Cell]] = []
+    for source in (Source(reader, group) for group in groups):
+        chosen = headline.choose(source, None)
+        table.append(
+            {
+                "Group": source.group_link(),
+                "Holds": describe(source),
+                "Latest forecast": chosen and f"{chosen.year}, by {chosen.model}{' (official)' * chosen.official}",
+                "Runs": str(len(source.runs)),
+                "Note": Warned("Simulated data") if source.simulated else None,
+            }
+        )
+    listing = Table(
+        "Stock groups",
+        "A group's stocks are modelled together.",
+        ["/v1/stocks"],
+        table,
+        ["Holds", "Latest forecast", "Note"],
+    )
+    subtitle = "Salmon run-size forecasts, and how well each method would have done"
+    return Page("runcast", subtitle, [Section("", [listing] if groups else EMPTY)], footer=footer(reader))
