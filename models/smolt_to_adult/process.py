@@ -56,7 +56,8 @@ def come_back(smolts: float, counted: Array, rate: Array, rng: np.random.Generat
     """One cohort's adults by age: those `counted`, and where that is NaN, draws from the fish not yet accounted for."""
     seen = np.isfinite(counted)
     adults = np.broadcast_to(counted, rate.shape).copy()
-    fish_left, chance_left = np.int64(smolts - counted[seen].sum()), 1 - rate[..., seen].sum(axis=-1)
+    fish_left = np.asarray(smolts - counted[seen].sum(), dtype=np.int64)
+    chance_left = 1 - rate[..., seen].sum(axis=-1)
     for age in np.flatnonzero(~seen):
         back = rng.binomial(fish_left, np.minimum(rate[..., age] / np.maximum(chance_left, 1e-300), 1))
         adults[..., age] = back
