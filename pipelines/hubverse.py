@@ -39,8 +39,9 @@ MODEL_OUTPUT = f"""
     WHERE model = $model ORDER BY origin_date, output_type, location, return_year, lag, age_group, position
 """
 TIME_SERIES = f"""
-    SELECT '{TARGET}' AS target, stock_id AS location, return_year, 'total' AS age_group, run_size AS observation
-    FROM returns WHERE stock_group = ? AND run_size >= 0 ORDER BY ALL
+    SELECT '{TARGET}' AS target, stock_id AS location, return_year, coalesce(age::VARCHAR, 'total') AS age_group,
+           observed AS observation
+    FROM internal.observed WHERE stock_group = ? AND observed >= 0 ORDER BY ALL
 """
 # The hub format has no place for convergence, so that travels beside it.
 FITS = """

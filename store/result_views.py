@@ -133,11 +133,14 @@ def _shown_fits(picture: Picture) -> str:
         WHERE {_among(picture.scope.years)} OR fit_id IN (SELECT fit_id FROM internal.forecasts)"""
 
 
+OBSERVED = """
+    SELECT stock_group, stock_id, return_year, NULL::INTEGER AS age, run_size AS observed FROM returns
+    UNION ALL SELECT stock_group, stock_id, return_year, age, fish FROM internal.ages"""
+
+
 def _outcomes(picture: Picture) -> str:
     if picture.scope.truth is None:
-        return """
-            SELECT stock_group, stock_id, return_year, NULL::INTEGER AS age, run_size AS observed FROM returns
-            UNION ALL SELECT stock_group, stock_id, return_year, age, fish FROM internal.ages"""
+        return "SELECT * FROM internal.observed"
     fit = "internal.truth_fit"
     return f"""
         SELECT stock_group, stock_id, year AS return_year, NULL::INTEGER AS age, median AS observed
@@ -264,6 +267,7 @@ RESULT_VIEWS = (
     internal("shown_weights", partial(_of_shown_fits, results.WEIGHTS)),
     internal("shown_notes", partial(_of_shown_fits, results.FIT_NOTES)),
     internal("truth_fit", _truth_fit),
+    internal("observed", lambda _: OBSERVED),
     internal("outcomes", _outcomes),
     *_forecast_views("", "internal.shown_fits"),
     *_forecast_views("_history", "fits"),

@@ -1,14 +1,15 @@
 -- Each forecast against its outcome. A negative outcome is missing.
 WITH usual_change AS (
     -- Through each year, the mean absolute change between consecutive years: the scale of MASE.
-    SELECT this.stock_group, this.stock_id, this.return_year AS through_year,
-           avg(abs(this.run_size - before.run_size))
-               OVER (PARTITION BY this.stock_group, this.stock_id ORDER BY this.return_year) AS usual_change
-    FROM returns AS this
-    JOIN returns AS before
+    SELECT this.stock_group, this.stock_id, coalesce(this.age, -1) AS age, this.return_year AS through_year,
+           avg(abs(this.observed - before.observed))
+               OVER (PARTITION BY this.stock_group, this.stock_id, this.age ORDER BY this.return_year) AS usual_change
+    FROM internal.observed AS this
+    JOIN internal.observed AS before
       ON (before.stock_group, before.stock_id, before.return_year)
        = (this.stock_group, this.stock_id, this.return_year - 1)
-    WHERE this.run_size >= 0 AND before.run_size >= 0
+     AND before.age IS NOT DISTINCT FROM this.age
+    WHERE this.observed >= 0 AND before.observed >= 0
 ),
 paired AS (
     SELECT f.*, o.observed, {log_observed} AS log_observed, f.return_year - f.horizon + 1 - f.lag AS last_known_year
@@ -33,4 +34,5 @@ scored AS (
 SELECT s.*, abs(median - observed) / nullif(usual_change, 0) AS scaled_error
 FROM scored AS s
 ASOF LEFT JOIN usual_change AS u
-  ON u.stock_group = s.stock_group AND u.stock_id = s.stock_id AND u.through_year <= s.last_known_year
+  ON u.stock_group = s.stock_group AND u.stock_id = s.stock_id AND u.age = coalesce(s.age, -1)
+ AND u.through_year <= s.last_known_year

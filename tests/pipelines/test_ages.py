@@ -32,6 +32,21 @@ def test_each_age_and_the_total_is_scored_against_its_own_outcome(cli, lake):
     assert runcast.sql("SELECT count(DISTINCT model) FROM fits WHERE status = 'skipped'", store=lake).item() == 20
 
 
+def test_an_age_is_scaled_and_exported_with_its_own_series(cli, lake, tmp_path):
+    store_of(lake, TABLES)
+    cli(*BACKTEST, "--models", "r1c")
+    series = TABLES["returns_by_age"].filter(stock_id="S01", age=5).sort("return_year")
+    own = "SELECT * FROM forecast_scores WHERE (stock_id, return_year, age) = ('S01', 2015, 5)"
+    found = runcast.sql(own, store=lake).row(0, named=True)
+    usual_change = series["fish"][:-1].diff().abs().mean()
+    assert found["scaled_error"] == pytest.approx(abs(found["median"] - series["fish"][-1]) / usual_change)
+
+    cli("export", "--group", GROUP, "--output", tmp_path / "hub")
+    [oracle] = (tmp_path / "hub" / "target-data").glob("oracle-output.*")
+    outcomes = pl.read_csv(oracle, infer_schema=False).filter(location="S01", return_year="2015", age_group="5")
+    assert set(outcomes["oracle_value"].cast(float)) == {series["fish"][-1]}
+
+
 def test_the_ensemble_falls_back_for_a_stock_without_ages(cli, lake, tmp_path):
     returns = small_coast(3, range(2000, 2016))["returns"].filter(stock_id="S03")
     stocks = pl.concat([TABLES["stocks"], pl.DataFrame({"stock_id": ["S03"]})], how="diagonal")
