@@ -94,7 +94,9 @@ def _source(catalog: Catalog, group: str, run_id: str | None) -> tuple[Commit, R
 
 
 def _source_notes(catalog: Catalog, source: Run) -> list[str]:
-    notes = []
+    """What is made from a fit shares its faults."""
+    said = catalog.column("SELECT note FROM fit_notes WHERE run_id = ? ORDER BY 1", [source.run_id])
+    notes = [f"From its fit: {note}" for note in said]
     if catalog.column("SELECT data_withdrawn FROM runs WHERE run_id = ?", [source.run_id])[0]:
         notes.append(f"Run {source.run_id} was built on a load that has since been withdrawn. Fit again")
     if later := [

@@ -5,8 +5,8 @@ WITH gears AS (
 tags AS (
     SELECT r.*, coalesce(known.whole_code, r.tag_code) AS code, released.brood_year,
            regexp_extract(recovery_date, '^((?:19|20)\d\d)-?(0[1-9]|1[0-2])', ['year', 'month']) AS found,
-           try_cast(found.month AS INTEGER) AS month,
-           try_cast(found.year AS INTEGER) - (month < 4)::INTEGER AS fishing_year,
+           try_cast(found['month'] AS INTEGER) AS month,
+           try_cast(found['year'] AS INTEGER) - (month < 4)::INTEGER AS fishing_year,
            CASE WHEN month IN (4, 5) THEN 'spring' WHEN month IN (6, 7) THEN 'summer'
                 WHEN month IN (8, 9, 10) THEN 'fall' WHEN month IS NOT NULL THEN 'winter' END AS season
     FROM rmis_recoveries AS r
