@@ -80,7 +80,7 @@ def panels(width: int, size: tuple[int, int], rows: pl.DataFrame, *each: Any, fr
         width=inner, height=size[1]
     )
     whole = drawn.facet(alt.Facet("panel:N", title=None, header=header), columns=columns, spacing=16, align="all")
-    return whole.resolve_scale(**dict.fromkeys(free, "independent"))
+    return whole.properties(resolve=alt.Resolve(scale=dict.fromkeys(free, "independent")))
 
 
 def fish_labels(width: int) -> str:

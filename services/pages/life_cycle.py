@@ -18,8 +18,8 @@ CURVE_DRAWS = "SELECT name, stock_id, draws FROM internal.posterior WHERE name I
 YEARS_TO_SEA = 2  # from spawning to ocean entry, as stipm assumes
 
 
-def _curve(log_a: Any, log_rmax: Any, habitat_km: float, most: float) -> pl.DataFrame:
-    """Beverton-Holt, for draws of its parameters or for one value of each."""
+def beverton_holt(log_a: Any, log_rmax: Any, habitat_km: float, most: float) -> pl.DataFrame:
+    """For draws of its parameters or for one value of each."""
     spawners = most * np.linspace(0, 1, 25) ** 2
     smolts = spawners[:, None] / (np.exp(-log_a) + spawners[:, None] / (np.exp(log_rmax) * habitat_km))
     low, middle, high = np.quantile(smolts, [0.025, 0.5, 0.975], axis=1)
@@ -45,7 +45,7 @@ def spawners_to_smolts(source: Source, fit: Row, stock: str | None = None) -> Fi
             for name in CURVE
         )
         log_a, log_rmax = (each.to_numpy() for each in values)
-        curve = _curve(log_a, log_rmax, habitat[stock_id], 1.1 * max(parents["spawners"]))
+        curve = beverton_holt(log_a, log_rmax, habitat[stock_id], 1.1 * max(parents["spawners"]))
         parts.append(pl.concat([curve, points], how="diagonal").with_columns(panel=pl.lit(source.name(stock_id))))
     if not parts:
         return None

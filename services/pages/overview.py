@@ -14,7 +14,7 @@ from runcast.services.pages.source import Answer, Source
 from runcast.services.pages.words import counted, doubts, fish, interval, spans, written
 
 RECENT_YEARS = 10
-WIDEST_SHARE = 30  # times the recent median, either way, beyond which the chart cuts a figure off
+LIMITS = (30, 100, 1000)  # times the recent median, either way: the chart takes the first that holds every forecast
 
 
 def known_runs(source: Source, stock: str | None = None) -> Answer:
@@ -55,8 +55,10 @@ def intervals(source: Source, headline: Headline) -> Figure | None:
     if (compared := every.drop_nulls("ratio").sort("ratio", descending=True, maintain_order=True)).is_empty():
         return None
 
+    limit = next((each for each in LIMITS if compared["ratio"].is_between(1.2 / each, each / 1.2).all()), LIMITS[-1])
+
     def shares(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
-        return rows.select("stock", (pl.col(*columns) / pl.col("usual")).clip(1 / WIDEST_SHARE, WIDEST_SHARE))
+        return rows.select("stock", (pl.col(*columns) / pl.col("usual")).clip(1 / limit, limit))
 
     rows = shares(compared, "median", "q025", "q25", "q75", "q975")
     past = shares(recent.join(compared["stock_id", "stock", "usual"], on="stock_id", maintain_order="left"), "run_size")
@@ -64,7 +66,7 @@ def intervals(source: Source, headline: Headline) -> Figure | None:
     years = spans(recent["return_year"])
 
     def draw(width: int) -> Any:
-        axis = d.log_axis(values, "Share of recent median (log scale)", width // 85, "format(datum.value, ',.0%')")
+        axis = d.log_axis(values, "Share of recent median (log scale)", width // 85, "format(datum.value, ',.1~%')")
         y = d.names_down("stock", rows["stock"], width, grid=False)
         base = d.chart(rows).encode(y=y)
         return d.layers(
@@ -80,7 +82,7 @@ def intervals(source: Source, headline: Headline) -> Figure | None:
     keys = [Key("dot", d.ORANGE, "Forecast")]
     if rows["q25"].is_not_null().any():
         keys += [Key("band", d.MID_ORANGE, "50% interval"), Key("band", d.PALE_ORANGE, "95% interval")]
-    cut, absent = not values.is_between(1.001 / WIDEST_SHARE, 0.999 * WIDEST_SHARE).all(), len(every) - len(rows)
+    cut, absent = not values.is_between(1.001 / limit, 0.999 * limit).all(), len(every) - len(rows)
     return Figure(
         f"Forecasts for {headline.year} against recent runs",
         f"Each stock is measured by its own median run of {years}, so a dot to the left of the line is a poor year.",
@@ -89,7 +91,7 @@ def intervals(source: Source, headline: Headline) -> Figure | None:
         [*keys, Key("tick", d.INK, "A recent run")],
         headline.marks,
         half=True,
-        footnote=f"Figures beyond a factor of {WIDEST_SHARE} are drawn at that limit. " * cut
+        footnote=f"Figures beyond a factor of {limit:,} are drawn at that limit. " * cut
         + f"Left out: {counted(absent, 'stock')} with no recent median." * (absent > 0),
     )
 

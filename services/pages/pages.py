@@ -74,7 +74,7 @@ def forecasting_fits(source: Source) -> Answer:
 
 
 def evaluation_blocks(source: Source, chosen: Headline | None, stock_id: str | None) -> list[Block | None]:
-    model, lag = chosen and chosen.model, skill.usual_lag(source, chosen and chosen.lag)
+    model, lag = chosen.model if chosen else None, skill.usual_lag(source, chosen.lag if chosen else None)
     fits, link = forecasting_fits(source)
     short = troubles(Answer(fits.filter(fits["status"] != "skipped"), link))
     if skill.scores(source, stock_id).rows.is_empty():
@@ -146,11 +146,12 @@ def home_page(reader: Reader) -> Page:
     table: list[dict[str, Cell]] = []
     for source in (Source(reader, group) for group in groups):
         chosen = headline.choose(source, None)
+        latest = f"{chosen.year}, by {chosen.model}{' (official)' * chosen.official}" if chosen else None
         table.append(
             {
                 "Group": source.group_link(),
                 "Holds": describe(source),
-                "Latest forecast": chosen and f"{chosen.year}, by {chosen.model}{' (official)' * chosen.official}",
+                "Latest forecast": latest,
                 "Runs": str(len(source.runs)),
                 "Note": Warned("Simulated data") if source.simulated else None,
             }

@@ -45,7 +45,8 @@ def rank_grid(source: Source, lag: int, chosen: str | None) -> Table | None:
     if not (found := _ranks(source, None, lag)):
         return None
     rows = source.named(found.rows)
-    order = rows.group_by("model").agg(pl.col("relative_rank").mean()).sort("relative_rank", "model")["model"]
+    middles = rows.group_by("model").agg(pl.col("relative_rank").median(), pl.col("rank").mean())
+    order = middles.sort("relative_rank", "rank", "model")["model"]
     stocks = sorted(set(rows["stock"]), key=str.casefold)
     cells = {
         (model, stock): _shaded(*rank) for model, stock, *rank in rows["model", "stock", "rank", "relative_rank"].rows()
@@ -81,7 +82,7 @@ def rank_table(source: Source, stock: str, lag: int, chosen: str | None) -> Tabl
         }
         for row in found.rows.iter_rows(named=True)
     ]
-    reading = f"Models are ranked on each of four errors, in fish or percent, and then on the mean rank. {CAUTION}"
+    reading = f"By the mean of four ranks. Errors are in fish, or percent. {CAUTION}"
     marks = score_marks(scores(source, stock, lag).rows)
     return Table("Rank table", reading, [found.address], table, (), marks, chosen, footnote=_uneven(found.rows))
 
@@ -98,6 +99,17 @@ def _grid(radius: float, widest: float) -> tuple[list[dict[str, Any]], list[dict
     return lines, labels
 
 
+def _equal_errors(radius: float, widest: float) -> pl.DataFrame:
+    """Arcs around the observed runs, within the sector."""
+    arcs = pl.DataFrame(
+        {"error": error, "x": 1 + error * math.cos(a), "y": error * math.sin(a)}
+        for error in (0.5, 1.0, 1.5)
+        for a in np.linspace(0, math.pi, 90).tolist()
+    )
+    inside = (pl.col("x") ** 2 + pl.col("y") ** 2 <= radius**2) & (pl.arctan2("y", "x") <= widest + 1e-9)
+    return arcs.filter(inside).with_row_index()
+
+
 def taylor(source: Source, stock: str, lag: int, chosen: str | None) -> Figure | None:
     if not (found := _ranks(source, stock, lag)):
         return None
@@ -110,9 +122,8 @@ def taylor(source: Source, stock: str, lag: int, chosen: str | None) -> Figure |
         "model", "rank", x=r * c, y=r * (1 - c**2).sqrt()
     )
     radius = max(1.5, math.ceil(2 * max(rows["sd_ratio"])) / 2)
-    widest = max(
-        [math.pi / 2, *(math.acos(max((e for e in (-1, *CORRELATIONS) if e <= min(rows["correlation"])), default=-1)),)]
-    )
+    least = min(0, *rows["correlation"])
+    widest = math.acos(max((each for each in CORRELATIONS if each <= least), default=-1))
     lines, labels = _grid(radius, widest)
     left, right = min(0, radius * math.cos(widest)) - 0.12 * radius, 1.12 * radius
     named = {"record": ("diamond", d.PURPLE)} | ({chosen: ("dot", d.ORANGE)} if chosen else {})
@@ -131,6 +142,9 @@ def taylor(source: Source, stock: str, lag: int, chosen: str | None) -> Figure |
             d.chart(pl.DataFrame(lines).with_row_index())
             .mark_line(color=d.PALE_GREY, size=1)
             .encode(x, y, detail="line:N", order="index:Q"),
+            d.chart(_equal_errors(radius, widest))
+            .mark_line(color=d.GREY, size=1, strokeDash=[3, 4])
+            .encode(x, y, detail="error:N", order="index:Q"),
             d.chart(labels).mark_text(color="#414d58").encode(x, y, text="text:N"),
             d.chart(title).mark_text(color="#414d58", angle=42, fontSize=12).encode(x, y, text="text:N"),
             d.symbol(d.chart([{"x": 1, "y": 0}]), "ring", d.INK, 130).encode(x, y),
@@ -139,7 +153,10 @@ def taylor(source: Source, stock: str, lag: int, chosen: str | None) -> Figure |
             d.chart(best)
             .mark_text(color="white", fontWeight="bold", baseline="middle", dy=1)
             .encode(x, y, text="rank:N"),
-            *(d.symbol(d.chart(points.filter(model=model)), *look, 130).encode(x, y) for model, look in looks.items()),
+            *(
+                d.symbol(d.chart(points.filter(model=model)), shape, colour, 130).encode(x, y)
+                for model, (shape, colour) in looks.items()
+            ),
         ).properties(width=int(unit * (right - left)), height=int(unit * right))
 
     absent = len(every) - len(rows)
@@ -150,8 +167,9 @@ def taylor(source: Source, stock: str, lag: int, chosen: str | None) -> Figure |
         draw,
         [
             Key("ring", d.INK, "The observed runs"),
+            Key("dashes", d.GREY, "Equal error"),
             *(Key(look[0], look[1], model) for model, look in looks.items()),
-            *(Key("dot", d.BLUE, f"{rank}: {model}") for model, rank in best["model", "rank"].rows()),
+            *(Key("dot", d.BLUE, f"Rank {rank}: {model}") for model, rank in best["model", "rank"].rows()),
             *[Key("dot", d.MID_BLUE, "Other models")] * (len(others) > len(best)),
         ],
         score_marks(rows),

@@ -31,7 +31,7 @@ def _fit_label(source: Source, fit: Row, several: bool) -> str:
     else:
         stocks = fits.posterior(source, fit).rows["stock_id"].drop_nulls().unique()
         label = fit["model"] + (f", {source.name(stocks[0])}" if several and len(stocks) == 1 else "")
-    return label + " (unconverged)" * (fit["status"] == "unconverged")
+    return f"{label} (unconverged)" if fit["status"] == "unconverged" else label
 
 
 def _one_fit(source: Source, query: RunPage, rows: pl.DataFrame) -> Section | None:

@@ -81,7 +81,8 @@ def leaderboard(source: Source, stock: str | None, lag: int, chosen: str | None,
         score_marks(rows),
         chosen,
         footnote="Skill is the relative interval score of log run size"
-        + ", and the median's skill the same for its absolute log error, so that point forecasts take part" * points
+        + ", and the median's skill the same for its absolute log error, which ranks the point forecasts at the foot"
+        * points
         + ". Typical error is the median symmetric accuracy, and bias the median percent error. "
         "In 50% and in 95% are the shares of runs that fell inside those intervals."
         + " The models did not all make the same forecasts, so only skill compares them fairly."
