@@ -24,7 +24,7 @@ build/tree: Makefile
 	rm -rf $@ && mkdir -p $@/runcast
 	for each in package/*.py package/py.typed $(PACKAGES); do ln -s ../../../$$each $@/runcast/; done
 
-demo: .venv/product ## Ingest, backtest and forecast a simulated coast, or the files in DATA=folder
+demo: .venv/product ## Load, backtest, forecast and report on a simulated coast, or on the files in DATA=folder
 	$(BIN)/runcast demo $(if $(DATA),--data "$(DATA)")
 
 test: .venv/tools ## Run the tests

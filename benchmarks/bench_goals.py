@@ -14,7 +14,7 @@ import runcast
 from benchmarks import coho, goals
 from benchmarks.targets import WORK, Figure, at_least, at_most, reported
 from runcast.schemas.settings import Settings
-from runcast.services.cli.runs import make_run
+from runcast.services.cli.running import make_run
 
 VARIANT = "[models.stipm_2000]\nbase = 'stipm'\nsampler = { draws = 500 }\n"  # four chains
 

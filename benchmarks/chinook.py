@@ -11,7 +11,7 @@ from runcast.models.ocean.settings import Settings as OceanSettings
 from runcast.pipelines.ocean import fit_ocean, run_scenario
 from runcast.pipelines.plan import Request
 from runcast.schemas.settings import Settings
-from runcast.services.cli.goal_tables import finished
+from runcast.services.cli.running import finished
 from runcast.store.catalog import Catalog
 from runcast.store.store import open_store
 

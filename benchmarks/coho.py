@@ -8,7 +8,7 @@ from runcast.pipelines.ingest.load import ingest
 from runcast.pipelines.ingest.options import Options
 from runcast.schemas.conventions import MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_ESS
 from runcast.schemas.settings import Settings, read_settings
-from runcast.services.cli.runs import make_run
+from runcast.services.cli.running import make_run
 from runcast.store.catalog import Catalog
 from runcast.store.store import open_store
 

@@ -8,8 +8,8 @@ import boto3
 from botocore.config import Config
 from certificates import write_certificates
 
+from runcast.pipelines.examples import write_example
 from runcast.schemas.settings import read_settings
-from runcast.services.cli.demo import write_simulated_files
 
 SHARED = Path("/var/lib/runcast")
 
@@ -18,7 +18,7 @@ if __name__ == "__main__":
         write_certificates(SHARED / "tls")
     if not (SHARED / "simulated").exists():  # this can run again while a batch is reading them
         draft = Path(tempfile.mkdtemp(dir=SHARED))
-        write_simulated_files(draft)
+        write_example("coast", draft)
         draft.rename(SHARED / "simulated")
 
     settings = read_settings()

@@ -1,5 +1,8 @@
 """Convergence of chains, and checks of a fit against its data."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from runcast.models.base import Array, Diagnostics, Quantity
@@ -20,6 +23,17 @@ def diagnose(log_forecasts: Array, divergences: int, gradients: int) -> Diagnost
     r_hat, ess = r_hat_and_ess(log_forecasts)
     draws = log_forecasts.shape[0] * log_forecasts.shape[1]
     return Diagnostics(float(r_hat.max()), float(ess.min()), float(np.median(ess)), divergences, draws, gradients)
+
+
+def worst(found: Sequence[Diagnostics]) -> Diagnostics:
+    """Of parts that were sampled apart. The whole is no better than the worst of them, and a NaN stays one."""
+    return replace(
+        max(found, key=lambda each: each.divergences / each.draws),
+        max_r_hat=float(np.max([each.max_r_hat for each in found])),
+        min_ess=float(np.min([each.min_ess for each in found])),
+        median_ess=float(np.median([each.median_ess for each in found])),
+        gradients=sum(each.gradients for each in found),
+    )
 
 
 def too_divergent(divergences: int, draws: int) -> bool:

@@ -101,7 +101,7 @@ def resolve_year(text: str, catalog: Catalog, group: str, lag: int = 0) -> int:
 
 
 def _when(step: BacktestStep | ForecastStep, catalog: Catalog) -> dict[str, Any]:
-    default_lag = catalog.group(step.group)["default_lag"] or 1
+    default_lag = catalog.default_lag(step.group)
     if isinstance(step, ForecastStep):
         lag = step.lag or default_lag
         return {"kind": "forecast", "years": [resolve_year(step.year, catalog, step.group, lag)], "lags": [lag]}

@@ -1,10 +1,6 @@
 """Runs of reference points and of projections."""
 
 from dataclasses import replace
-from pathlib import Path
-from typing import TypeVar
-
-from pydantic import ValidationError
 
 from runcast.models.base import TooLittleDataError
 from runcast.models.goals import from_stipm
@@ -22,22 +18,10 @@ from runcast.pipelines.fitting import Progress
 from runcast.pipelines.kept_fits import kept_fit
 from runcast.pipelines.plan import Request
 from runcast.pipelines.recording import Outcome
-from runcast.pipelines.toml_file import read_toml
 from runcast.schemas.commit import Note
-from runcast.schemas.errors import RuncastError, explain
-from runcast.schemas.model_settings import Strict
+from runcast.schemas.errors import RuncastError
 from runcast.schemas.settings import Settings
 from runcast.store.store import Store
-
-Form = TypeVar("Form", bound=Strict)
-
-
-def read_settings_file(form: type[Form], path: Path | None) -> Form:
-    """With no file, the defaults."""
-    try:
-        return form.model_validate(read_toml(path) if path else {})
-    except ValidationError as error:
-        raise RuncastError(f"{path}: {explain(error)}") from None
 
 
 def _prepare_stocks(

@@ -44,7 +44,7 @@ class KeptFit:
 
 def _first_make_one(catalog: Catalog, group: str) -> str:
     [last] = catalog.column("SELECT max(return_year) FROM returns WHERE stock_group = ? AND escapement >= 0", [group])
-    year = last + (catalog.group(group)["default_lag"] or 1) if last else "YEAR"
+    year = last + catalog.default_lag(group) if last else "YEAR"
     return f"Make one with `runcast forecast --group {group} --models stipm --year {year}`."
 
 

@@ -94,7 +94,7 @@ def _repeated(store: Store, run: Run, fits: list[Fit]) -> str | None:
 def execute(store: Store, request: RunRequest, settings: Settings, progress: Progress | None = None) -> Outcome:
     store.refresh()
     catalog = Catalog(store, Scope(as_of=request.as_of))
-    default_lag = catalog.group(request.group)["default_lag"] or 1
+    default_lag = catalog.default_lag(request.group)
     lags = list(request.lags) or [default_lag]
     data = GroupData(catalog, request.group)
     models = all_models(request.config)

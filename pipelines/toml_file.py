@@ -3,11 +3,13 @@
 import codecs
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from runcast.schemas.errors import RuncastError
+from runcast.schemas.model_settings import Strict
 
 MAX_BYTES = 1_000_000
+Form = TypeVar("Form", bound=Strict)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -26,3 +28,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise RuncastError(f"{path}, line {line}, is not UTF-8 text. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise RuncastError(f"{path} is not valid TOML: {error}.") from None
+
+
+def read_settings_file(form: type[Form], path: Path | None) -> Form:
+    """With no file, the defaults."""
+    given = read_toml(path) if path else {}
+    try:
+        return form.checked(given)
+    except RuncastError as error:
+        raise RuncastError(f"{path}: {error}") from None

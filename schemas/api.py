@@ -108,8 +108,6 @@ class Return(Body):
     hatchery_spawners: float | None
     exploitation_rate: float | None
     marine_index: float | None
-    exploitation_rate: float | None
-    marine_index: float | None
     simulated: bool
 
 

@@ -1,8 +1,10 @@
 """Settings that any model can take. Each model adds its own."""
 
-from typing import Annotated
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, ValidationError
+
+from runcast.schemas.errors import RuncastError, explain
 
 MeanAndSd = tuple[float, PositiveFloat]
 
@@ -11,6 +13,14 @@ class Strict(BaseModel):
     """Refuses a misspelt setting, which would otherwise leave its default in force."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def checked(cls, given: dict[str, Any]) -> Self:
+        """From what a user gave."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            raise RuncastError(explain(error)) from None
 
 
 class Lags(Strict):

@@ -70,9 +70,7 @@ FISHERIES = _table(
     STRATUM,
     Column("fleet", "VARCHAR", "Effort of one fleet has one unit and one catchability; null for the gear's own"),
     Column("effort", "DOUBLE", "In the fleet's unit, such as boat-days"),
-    Column(
-        "effort_unknown", "BOOLEAN", "Whether it was fished with no record of effort; its rate is then fitted"
-    ),
+    Column("effort_unknown", "BOOLEAN", "Whether it was fished with no record of effort; its rate is then fitted"),
     SAMPLED_FRACTION,
     Column("size_limit_inches", "DOUBLE", "The least legal length; 0 for no limit"),
 )

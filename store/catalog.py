@@ -96,6 +96,9 @@ class Catalog:
             raise NotFoundError("stock group", name, groups, "" if groups else empty)
         return groups[name]
 
+    def default_lag(self, group: str) -> int:
+        return int(self.group(group)["default_lag"] or 1)
+
     def check_stocks(self, group: str | None, stock_ids: Sequence[str]) -> None:
         known = self.column("SELECT stock_id FROM stocks WHERE stock_group = coalesce(?, stock_group)", [group])
         for stock_id in stock_ids:

@@ -1,6 +1,6 @@
 """`life_cycle`: one stock's reference points, after Ohlberger et al. (2019), with and without a marine index."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import polars as pl
 from scipy.special import expit, logit, logsumexp
 
 from runcast.models.base import Analysis, Array, Diagnostics, Engine, Quantity, Result, Tables
+from runcast.models.diagnostics import worst
 from runcast.models.goals.cautions import STAGES, cautions
 from runcast.models.goals.msy import headline, reference_points
 from runcast.models.goals.settings import Priors, Settings
@@ -109,17 +110,6 @@ def posterior(data: dict[str, Any], settings: Settings, engine: Engine, rng: np.
     return Posterior(draws, rates, *waic(log_likelihood.reshape(sigma.size, -1)), diagnostics)
 
 
-def _worse(one: Diagnostics, other: Diagnostics) -> Diagnostics:
-    diverging = max(one, other, key=lambda each: each.divergences / each.draws)
-    return replace(
-        diverging,
-        max_r_hat=max(one.max_r_hat, other.max_r_hat),
-        min_ess=min(one.min_ess, other.min_ess),
-        median_ess=min(one.median_ess, other.median_ess),
-        gradients=one.gradients + other.gradients,
-    )
-
-
 def fit(tables: Tables, settings: Settings, engine: Engine, rng: np.random.Generator) -> Result:
     """Both fits are in one result, so that a run has one `s_msy` for each stock: that with the index, if any."""
     stock_id, capacity_mode, index_source = tables["stock"].row(0)
@@ -146,7 +136,7 @@ def fit(tables: Tables, settings: Settings, engine: Engine, rng: np.random.Gener
         without = posterior(plain, settings, engine, rng)
         reported += quantities(without.draws, without.rates, "_no_index")
         row |= {"s_msy_no_index": float(np.median(without.draws["s_msy"])), "waic_no_index": without.waic}
-        diagnostics = _worse(diagnostics, without.diagnostics)
+        diagnostics = worst([diagnostics, without.diagnostics])
 
     estimates = dict(zip(rate_years, np.median(found.rates, axis=(0, 1)).tolist() if rate_years else [], strict=True))
     estimated = pl.col("return_year").replace_strict(estimates, default=None, return_dtype=pl.Float64)

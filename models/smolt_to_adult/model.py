@@ -9,7 +9,7 @@ import polars as pl
 from scipy.special import softmax
 
 from runcast.models.base import Diagnostics, Engine, Fold, Forecast, Model, Quantity, Result, TooLittleDataError
-from runcast.models.diagnostics import discrepancy_check
+from runcast.models.diagnostics import discrepancy_check, worst
 from runcast.models.sampling import Draws
 from runcast.models.series import pooled_chains
 from runcast.models.smolt_to_adult.cohorts import Cohorts, cohorts_of
@@ -40,17 +40,6 @@ def _quantities(cohorts: Cohorts, draws: Draws, rng: np.random.Generator) -> Ite
     replicate, spread = rng.beta(precision * mean, precision * (1 - mean)), np.sqrt(mean * (1 - mean))
     yield discrepancy_check(
         "marine_survival", (survival[..., None, counted] - mean) / spread, (replicate - mean) / spread
-    )
-
-
-def _worst(found: list[Diagnostics]) -> Diagnostics:
-    """Each stock and subset is sampled apart, and the whole is no better than the worst of them."""
-    return replace(
-        max(found, key=lambda each: each.divergences / each.draws),
-        max_r_hat=float(np.max([each.max_r_hat for each in found])),
-        min_ess=float(np.min([each.min_ess for each in found])),
-        median_ess=float(np.median([each.median_ess for each in found])),
-        gradients=sum(each.gradients for each in found),
     )
 
 
@@ -95,7 +84,7 @@ def fit(fold: Fold, settings: Settings, engine: Engine, rng: np.random.Generator
         more = f", and {len(reasons) - 3} more stocks cannot be served" if len(reasons) > 3 else ""
         raise TooLittleDataError("; ".join(reasons[:3]) + more or "it needs smolts and returns by age")
     stacked = {table: pl.concat(parts) for table, parts in tables.items()}
-    return Result(forecasts, posterior, _worst(diagnostics), skipped, notes, stacked)
+    return Result(forecasts, posterior, worst(diagnostics), skipped, notes, stacked)
 
 
 SMOLT_TO_ADULT = Model(

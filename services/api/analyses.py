@@ -34,8 +34,9 @@ def newest_runs(reader: Reader, table: Table) -> dict[str, str]:
 def analysis_rows(reader: Reader, table: Table, query: AnalysisQuery) -> pl.DataFrame:
     newest = [run_id for group, run_id in sorted(newest_runs(reader, table).items()) if query.group in (None, group)]
     parts = [reader.table(ROWS.format(table.name), Scope(run=each)) for each in ([query.run] if query.run else newest)]
-    columns = {**polars_schema(as_shown(table).columns), "fit_status": pl.String, "simulated": pl.Boolean}
-    return matching(pl.concat(parts) if parts else pl.DataFrame(schema=columns), query)
+    added = {"fit_status": pl.String(), "simulated": pl.Boolean()}
+    empty = pl.DataFrame(schema=dict(polars_schema(as_shown(table).columns), **added))
+    return matching(pl.concat(parts) if parts else empty, query)
 
 
 def lister(table: Table) -> Callable[[Reader, AnalysisQuery], pl.DataFrame]:

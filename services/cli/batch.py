@@ -12,7 +12,7 @@ from runcast.schemas.settings import read_settings
 from runcast.services.cli.flags import StoreFlag
 from runcast.services.cli.output import tell
 from runcast.services.cli.progress import ProgressBar
-from runcast.services.cli.runs import EngineFlag, SchedulerFlag, WorkersFlag
+from runcast.services.cli.running import EngineFlag, SchedulerFlag, WorkersFlag
 from runcast.services.cli.tables import warn_about_fits
 from runcast.store.catalog import Catalog
 

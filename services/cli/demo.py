@@ -1,49 +1,27 @@
 """`runcast demo`: the whole path, from files to a forecast."""
 
-import os
-import shlex
-import shutil
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
-import polars as pl
 from cyclopts import Parameter
 
-from runcast.models.stipm.simulate import simulate
+from runcast.pipelines.examples import write_example
 from runcast.pipelines.ingest.load import ingest
 from runcast.pipelines.ingest.options import Options
 from runcast.schemas.errors import RuncastError
 from runcast.schemas.settings import read_settings
 from runcast.services.cli.flags import StoreFlag
-from runcast.services.cli.output import say, tell
-from runcast.services.cli.runs import WorkersFlag, make_run
+from runcast.services.cli.output import say, tell, typed
+from runcast.services.cli.report import report
+from runcast.services.cli.running import WorkersFlag, make_run
 from runcast.services.cli.tables import show_forecasts, show_scores
 from runcast.store.catalog import Catalog
 from runcast.store.store import open_store
 
-GROUP = "simulated-coast"
-STOCKS, YEARS, SEED = 6, range(2006, 2026), 1
 BACKTEST_YEARS = 2
 RECOMMENDED = ("ensemble",)
 RIVALS = ("trailing_mean", "random_walk", "ar1", "ma1", "stipm")
-
-
-def write_simulated_files(folder: Path) -> None:
-    tables = simulate(STOCKS, YEARS, np.random.default_rng(SEED)).tables
-    tables["stock_groups"] = pl.DataFrame({"default_lag": [1], "simulated": [True]})
-    for name, table in tables.items():
-        table.select(pl.lit(GROUP).alias("stock_group"), pl.all()).write_csv(folder / f"simulated_{name}.csv")
-
-
-def _command(*words: str) -> str:
-    """As the user can type it: under `make demo`, runcast is not on their PATH."""
-    beside_python = shutil.which("runcast", path=Path(sys.executable).parent)
-    command = ["runcast" if shutil.which("runcast") or not beside_python else beside_python, *words]
-    return subprocess.list2cmdline(command) if os.name == "nt" else shlex.join(command)
 
 
 def demo(
@@ -53,20 +31,20 @@ def demo(
     workers: WorkersFlag = None,
     store: StoreFlag = None,
 ) -> int:
-    """Load data, backtest the latest years, and forecast the next. Needs no network."""
+    """Load data, backtest the latest years, forecast the next, and write a report. Needs no network."""
     settings = read_settings(store=store)
     opened = open_store(settings)
     with tempfile.TemporaryDirectory() as folder:
         if data is None:
             tell("Simulating a coast of coho stocks. None of its numbers is real.")
-            write_simulated_files(Path(folder))
-        report = ingest(opened, [data or Path(folder)], Options(group=group if data else None))
-    tell("\n".join(report.lines()))
+            write_example("coast", Path(folder))
+        loaded = ingest(opened, [data or Path(folder)], Options(group=group if data else None))
+    tell("\n".join(loaded.lines()))
 
     latest = (
         "SELECT stock_group, max(return_year) AS year FROM returns WHERE run_size IS NOT NULL GROUP BY ALL ORDER BY 1"
     )
-    with_returns = [row for row in Catalog(opened).rows(latest) if row["stock_group"] in report.groups]
+    with_returns = [row for row in Catalog(opened).rows(latest) if row["stock_group"] in loaded.groups]
     if not with_returns:
         raise RuncastError(f"{data} holds no returns, so there is nothing to forecast.")
     group, year = with_returns[0].values()
@@ -85,6 +63,8 @@ def demo(
     say(f"{BACKTEST_YEARS} years show how it works, and are too few to rank the models.\n")
     where = ("--store", settings.store)
     query = f"SELECT stock_id, model, median FROM forecasts WHERE return_year = {year + 1}"
-    say(f"Open the API at http://127.0.0.1:8000/docs:\n  {_command('serve', *where)}")
-    say(f"Ask in SQL:\n  {_command('sql', *where, query)}")
+    if coming.status != "failed":
+        report(group=group, year=year + 1, store=settings.store)
+    say(f"See the pages and the API at http://127.0.0.1:8000:\n  {typed('serve', *where)}")
+    say(f"Ask in SQL:\n  {typed('sql', *where, query)}")
     return int("failed" in (past.status, coming.status))

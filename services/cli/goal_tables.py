@@ -5,12 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from runcast.pipelines.recording import Outcome
-from runcast.services.cli.output import Format, number, print_table, say, tell, warn
+from runcast.services.cli.output import Format, number, print_table, say
 from runcast.services.cli.tables import group_label, interval, percent, without_blank_columns
 from runcast.store.catalog import Catalog
-from runcast.store.scope import Scope
-from runcast.store.store import Store
 
 POINTS = """
     SELECT r.*, s.name, s.escapement_goal, s.escapement_goal_upper, prior.median AS s_msy_prior,
@@ -34,22 +31,6 @@ SUMMARIES = """
     ORDER BY p.stock_id IS NULL, coalesce(s.name, p.stock_id), p.stock_id,
              list_position(?, scenario), list_position(?, rule)
 """
-
-
-def finished(store: Store, outcome: Outcome) -> Catalog:
-    """Say how a run went, with every one of its notes, and give its views."""
-    catalog = Catalog(store, Scope(run=outcome.run_id))
-    tell(f"Run {outcome.run_id}: {outcome.fits} fits, of which {outcome.cached} were cached.")
-    for fit in catalog.rows("SELECT DISTINCT model, status, reason FROM fits WHERE status != 'ok' ORDER BY ALL"):
-        warn(f"{fit['model']}: {fit['status']}: {fit['reason']}.")
-    for each in catalog.rows(
-        """SELECT skipped, note, list(stock_id ORDER BY stock_id) FILTER (stock_id IS NOT NULL) AS stocks
-           FROM fit_notes GROUP BY ALL ORDER BY skipped DESC, stocks NULLS FIRST, note"""
-    ):
-        stocks = each["stocks"] or []
-        whose = f"stock{'s' * (len(stocks) > 1)} {', '.join(stocks)}{' skipped' * each['skipped']}: " * bool(stocks)
-        tell(f"{'Warning' if each['skipped'] else 'Note'}: {whose}{each['note']}.")
-    return catalog
 
 
 def _run(catalog: Catalog) -> tuple[str, dict[str, Any], str]:

@@ -1,21 +1,19 @@
 """Commands about escapement goals and long-run risk."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from cyclopts import Parameter
-from pydantic import ValidationError
 
 from runcast.models.goals.rules import MOST_YEARS, Rules
 from runcast.models.goals.settings import Settings as LifeCycleSettings
 from runcast.pipelines import goals
-from runcast.pipelines.plan import Request
-from runcast.schemas.errors import RuncastError, explain
-from runcast.schemas.settings import read_settings
-from runcast.services.cli.flags import AsOfFlag, FormatFlag, GroupFlag, StoreFlag, words
-from runcast.services.cli.goal_tables import finished, show_projection, show_reference_points
+from runcast.pipelines.toml_file import read_settings_file
+from runcast.schemas.errors import RuncastError
+from runcast.services.cli.flags import GroupFlag, words
+from runcast.services.cli.goal_tables import show_projection, show_reference_points
 from runcast.services.cli.progress import ProgressBar
-from runcast.services.cli.runs import EngineFlag, RefitFlag, SchedulerFlag, SeedFlag, WorkersFlag
+from runcast.services.cli.running import FitFlags, RunFlags, finished
 from runcast.store.store import open_store
 
 MOST_QUANTILES = 100
@@ -23,13 +21,6 @@ MOST_QUANTILES = 100
 FitFlag = Annotated[
     str | None, Parameter(help="The fit_id of a stipm fit. By default, that of the latest return year.")
 ]
-
-
-def _request(**asked: Any) -> Request:
-    try:
-        return Request(**asked)
-    except ValidationError as error:
-        raise RuncastError(explain(error)) from None
 
 
 def _levels(text: str | None) -> list[float]:
@@ -54,31 +45,23 @@ def reference_points(
     stock: Annotated[str | None, Parameter(help="Fit only these stock_ids, with commas between.")] = None,
     quantiles: Annotated[str | None, Parameter(help="Levels of S_MSY to show as well, such as 0.6,0.8.")] = None,
     config: Annotated[Path | None, Parameter(help="A TOML file of life_cycle's priors and settings.")] = None,
-    seed: SeedFlag = 0,
-    workers: WorkersFlag = None,
-    as_of: AsOfFlag = None,
-    refit: RefitFlag = False,
-    format: FormatFlag = "table",
-    engine: EngineFlag = None,
-    scheduler: SchedulerFlag = None,
-    store: StoreFlag = None,
+    flags: FitFlags = FitFlags(),
 ) -> int:
     """Estimate the escapement and the exploitation rate that give each stock's maximum sustained yield."""
-    settings, levels = read_settings(store=store, engine=engine, scheduler=scheduler), _levels(quantiles)
-    request = _request(group=group, seed=seed, workers=workers, as_of=as_of, refit=refit)
+    settings, request, levels = flags.settings(), flags.request(group), _levels(quantiles)
     from_a_fit = bool(fit) or model not in (None, "life_cycle")
-    if from_a_fit and (stock or config or as_of or model == "life_cycle"):
+    if from_a_fit and (stock or config or flags.as_of or model == "life_cycle"):
         raise RuncastError(
             "A stipm fit has its own stocks, settings and data. With one, leave out --stock, --config, --as-of and "
             "--model life_cycle."
         )
-    chosen, opened = goals.read_settings_file(LifeCycleSettings, config), open_store(settings)
+    chosen, opened = read_settings_file(LifeCycleSettings, config), open_store(settings)
     with ProgressBar() as progress:
         if from_a_fit:
             outcome = goals.stipm_points(opened, request, settings, model, fit, progress)
         else:
             outcome = goals.life_cycle_points(opened, request, settings, chosen, words(stock), progress)
-    show_reference_points(finished(opened, outcome), levels, format)
+    show_reference_points(finished(opened, outcome), levels, flags.format)
     return int(outcome.status == "failed")
 
 
@@ -93,17 +76,11 @@ def project(
     ] = None,
     model: Annotated[str | None, Parameter(help="stipm or one of its variants. By default, any of them.")] = None,
     fit: FitFlag = None,
-    seed: SeedFlag = 0,
-    workers: WorkersFlag = None,
-    refit: RefitFlag = False,
-    format: FormatFlag = "table",
-    scheduler: SchedulerFlag = None,
-    store: StoreFlag = None,
+    flags: RunFlags = RunFlags(),
 ) -> int:
     """Carry a stipm forecast on for years, under each harvest rule and scenario."""
-    settings = read_settings(store=store, scheduler=scheduler)
-    request = _request(group=group, seed=seed, workers=workers, refit=refit)
-    asked = goals.read_settings_file(Rules, rules)
+    settings, request = flags.settings(), flags.request(group)
+    asked = read_settings_file(Rules, rules)
     if years is not None:
         if not 1 <= years <= MOST_YEARS:
             raise RuncastError(f"--years is how many years to project, from 1 to {MOST_YEARS}. It cannot be {years}.")
@@ -111,5 +88,5 @@ def project(
     opened = open_store(settings)
     with ProgressBar() as progress:
         outcome = goals.project(opened, request, settings, asked, model, fit, progress)
-    show_projection(finished(opened, outcome), format)
+    show_projection(finished(opened, outcome), flags.format)
     return int(outcome.status == "failed")

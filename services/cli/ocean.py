@@ -1,40 +1,25 @@
 """Commands about where fish are at sea."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Literal
 
-import numpy as np
-import polars as pl
 from cyclopts import App, Parameter
-from pydantic import BaseModel, ValidationError
 
-from runcast.models.ocean import simulate as simulator
 from runcast.models.ocean.settings import ScenarioSettings, Settings
-from runcast.pipelines.goals import read_settings_file
 from runcast.pipelines.ocean import fit_ocean, run_scenario
 from runcast.pipelines.plan import Request
-from runcast.schemas.errors import RuncastError, explain
+from runcast.pipelines.toml_file import read_settings_file
+from runcast.schemas.errors import RuncastError
 from runcast.schemas.settings import read_settings
-from runcast.services.cli.flags import AsOfFlag, FormatFlag, GroupFlag, StoreFlag, whole_numbers, words
-from runcast.services.cli.goal_tables import finished
+from runcast.services.cli.flags import FormatFlag, GroupFlag, StoreFlag, whole_numbers, words
 from runcast.services.cli.ocean_tables import show_distribution, show_scenario
-from runcast.services.cli.output import say
 from runcast.services.cli.progress import ProgressBar
-from runcast.services.cli.runs import EngineFlag, RefitFlag, SchedulerFlag, SeedFlag, WorkersFlag
+from runcast.services.cli.running import FitFlags, SchedulerFlag, finished
 from runcast.store.store import open_store
 
-SIMULATED_GROUP = "simulated-ocean"
 DEFAULT = ScenarioSettings()
-Form = TypeVar("Form", bound=BaseModel)
 
 ocean = App(name="ocean", help="Estimate where fish are at sea, and what a change in hatchery output would do.")
-
-
-def _checked(form: type[Form], **asked: Any) -> Form:
-    try:
-        return form(**asked)
-    except ValidationError as error:
-        raise RuncastError(explain(error)) from None
 
 
 def _multipliers(texts: list[str]) -> dict[str, float]:
@@ -60,18 +45,10 @@ def fit(
     process_error: Annotated[bool, Parameter(help="Let each release's survival vary from season to season.")] = False,
     sample: Annotated[bool, Parameter(help="Sample the posterior in full, which can take hours.")] = False,
     config: Annotated[Path | None, Parameter(help="A TOML file of priors and settings.")] = None,
-    seed: SeedFlag = 0,
-    workers: WorkersFlag = None,
-    as_of: AsOfFlag = None,
-    refit: RefitFlag = False,
-    format: FormatFlag = "table",
-    engine: EngineFlag = None,
-    scheduler: SchedulerFlag = None,
-    store: StoreFlag = None,
+    flags: FitFlags = FitFlags(),
 ) -> int:
     """Estimate each origin's ocean distribution and early survival from its tag recoveries."""
-    environment = read_settings(store=store, engine=engine, scheduler=scheduler)
-    request = _checked(Request, group=group, seed=seed, workers=workers, as_of=as_of, refit=refit)
+    environment, request = flags.settings(), flags.request(group)
     settings = read_settings_file(Settings, config)
     settings = settings.model_copy(update={"process_error": process_error or settings.process_error})
     if "process_sd" in settings.model_fields_set and not settings.process_error:
@@ -79,7 +56,7 @@ def fit(
     years, opened = [] if broods is None else whole_numbers(broods, "--broods"), open_store(environment)
     with ProgressBar() as progress:
         outcome = fit_ocean(opened, request, environment, settings, years, sample, progress)
-    show_distribution(finished(opened, outcome), format)
+    show_distribution(finished(opened, outcome), flags.format)
     return int(outcome.status == "failed")
 
 
@@ -108,30 +85,14 @@ def scenario(
 ) -> int:
     """Show how many fish each region holds and where they come from, and what a change in hatchery output does."""
     environment = read_settings(store=store, scheduler=scheduler)
-    settings = _checked(
-        ScenarioSettings,
-        hatchery=_multipliers(hatchery or []),
-        youngest_age=youngest_age,
-        juvenile_mortality=juvenile_mortality,
+    settings = ScenarioSettings.checked(
+        {
+            "hatchery": _multipliers(hatchery or []),
+            "youngest_age": youngest_age,
+            "juvenile_mortality": juvenile_mortality,
+        }
     )
     opened = open_store(environment)
     outcome = run_scenario(opened, Request(group=group, workers=1), environment, settings, production, run)
     show_scenario(finished(opened, outcome), season, format)
     return int(outcome.status == "failed")
-
-
-@ocean.command(sort_key=2)
-def simulate(folder: Annotated[Path, Parameter(help="A new or empty folder.")], /, *, seed: SeedFlag = 0) -> None:
-    """Write a made-up coast as tidy tables, to try the model on or to copy the layout of."""
-    tables = simulator.simulate(np.random.default_rng(abs(seed))).tables
-    tables["stock_groups"] = pl.DataFrame({"simulated": [True]})
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()):
-            raise RuncastError(f"{folder} already has files in it. Name a new or empty folder.")
-        for name, rows in tables.items():
-            rows.select(pl.lit(SIMULATED_GROUP).alias("stock_group"), pl.all()).write_csv(folder / f"{name}.csv")
-    except OSError as error:
-        raise RuncastError(f"Cannot write to {folder}: {error.strerror or error}.") from None
-    say(f"Wrote {len(tables)} simulated tables. To load and fit them:")
-    say(f"  runcast ingest {folder}\n  runcast ocean fit --group {SIMULATED_GROUP}")

@@ -13,12 +13,13 @@ import boto3
 import httpx
 import pytest
 
-from runcast.services.cli.demo import GROUP, STOCKS, write_simulated_files
+from runcast.pipelines.examples import write_example
 from tests.deployment.templates import ROOT, properties
 from tests.processes import until
 
 pytestmark = pytest.mark.skipif(not os.environ.get("TEST_STACK"), reason="runs only under `make test-stack`")
 
+GROUP, STOCKS = "simulated-coast", 6
 LOOPBACK, KEY = "127.0.0.1", "a-key-for-this-test"
 API, WORKER, S3 = (f"localhost/runcast-{name}" for name in ("api", "worker", "test-s3"))
 write_certificates = runpy.run_path(str(ROOT / "docker" / "certificates.py"))["write_certificates"]
@@ -83,7 +84,7 @@ def objects(start, tmp_path_factory):
     until(lambda: get(endpoint))
     client = boto3.client("s3", endpoint_url=endpoint)
     client.create_bucket(Bucket="runcast")
-    write_simulated_files(folder := tmp_path_factory.mktemp("simulated"))
+    write_example("coast", folder := tmp_path_factory.mktemp("simulated"))
     for path in folder.iterdir():
         client.upload_file(path, "runcast", f"job/simulated/{path.name}")
     job = (ROOT / "docker" / "job" / "batch.toml").read_text().replace("/var/lib/runcast/", "")

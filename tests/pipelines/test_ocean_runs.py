@@ -23,7 +23,7 @@ SMALL = simulate(np.random.default_rng(1), origins=2, regions=3, broods=2, each=
 @pytest.fixture(scope="module")
 def first_fit(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ocean")
-    assert run(["ocean", "simulate", str(folder / "files")]) == 0
+    assert run(["simulate", "ocean", str(folder / "files")]) == 0
     for command in (("ingest", folder / "files"), FIT):
         assert run([*map(str, command), "--store", str(folder / "lake")]) == 0
     return folder
@@ -118,7 +118,6 @@ def test_a_scenario_says_when_its_fit_is_behind_the_data_and_can_have_no_fish(cl
         ((*SCENARIO, "--run", "nothing"), "no finished ocean fit"),
         ((*SCENARIO, "--production", "absent.csv"), "no file or folder"),
         ((*FIT, "--broods", "1950:1960"), "It has 2001-2005"),
-        (("ocean", "simulate", "{store}"), "already has files"),
     ],
 )
 def test_a_mistake_is_explained_and_makes_no_run(cli, lake, arguments, words):

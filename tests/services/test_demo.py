@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -16,7 +17,8 @@ from tests.processes import ROOT
 
 
 @pytest.fixture(autouse=True)
-def _quick_models(monkeypatch):
+def _quick_models(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(demo, "RECOMMENDED", ("ar1",))
     monkeypatch.setattr(demo, "RIVALS", ("trailing_mean",))
 
@@ -27,13 +29,14 @@ def test_the_demo_says_that_it_is_simulated_and_its_sql_runs(cli):
     median = sql("SELECT median FROM forecasts WHERE stock_id = 'S01' AND return_year = 2026").item()
     [line] = [line for line in shown.splitlines() if "Simulated River 1" in line]
     assert f" {median:,.0f} " in line
+    assert f"{median:,.0f}" in Path("report-simulated-coast.html").read_text(encoding="utf-8")
     rows = json.loads(cli(*shlex.split(shown.splitlines()[-1])[1:], "--format", "json").out)
     assert {"stock_id": "S01", "model": "ar1", "median": median} in rows
 
-    chance = ("probability", "--group", demo.GROUP, "--stock", "S01", "--below", median)
+    chance = ("probability", "--group", "simulated-coast", "--stock", "S01", "--below", median)
     assert " 50% " in cli(*chance).out
     assert json.loads(cli(*chance, "--format", "json").out)[0]["probability_below"] == 0.5
-    assert "An interval needs 5 years" in cli("compare", "--group", demo.GROUP, "--metric", "mae").out
+    assert "An interval needs 5 years" in cli("compare", "--group", "simulated-coast", "--metric", "mae").out
 
 
 def test_the_demo_takes_a_folder_of_tidy_files_with_thresholds(cli, tmp_path):

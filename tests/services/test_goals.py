@@ -12,7 +12,7 @@ from runcast import sql
 from runcast.models.goals.rules import Rules
 from runcast.models.goals.settings import Settings
 from runcast.models.goals.simulate import simulate
-from runcast.pipelines.goals import read_settings_file
+from runcast.pipelines.toml_file import read_settings_file
 from tests.coast import monthly_index, small_coast, store_of
 
 HEADER = "stock,year,escapement,exploitation_rate,ms_anomaly,er_source\n"

@@ -8,6 +8,7 @@ from http.client import HTTPConnection
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from runcast.schemas.analyses import ANALYSIS_TABLES
 from runcast.services.api import replies, routes
 from runcast.store.catalog import Catalog
 from tests.services.api.example import serving
@@ -62,8 +63,9 @@ def test_a_fault_in_the_server_is_logged_and_not_shown(api, monkeypatch):
 def test_pages_of_every_list_join_up(api):
     fit_id = api.data("/v1/fits", model="ar1", year=2015)[0]["fit_id"]
     needed = {"/v1/forecasts/probability": {"group": "coast", "stock": ["S01", "S02"], "below": 5000.5}}
+    elsewhere = {"/v1/publications", "/v1/returns-by-age", *map(routes.path_of, ANALYSIS_TABLES)}  # none in this store
     for route in routes.ROUTES:
-        if "csv" in route.formats and route.path != "/v1/publications":
+        if "csv" in route.formats and route.path not in elsewhere:
             path, params = route.path.format(fit_id=fit_id), needed.get(route.path, {})
             whole = api.data(path, **params)
             response = api.get(path, params=params | {"limit": len(whole) // 2})
@@ -133,7 +135,7 @@ def test_the_docs_load_everything_from_this_server(api):
     assert 'href="/docs"' in api.get("/").text
     page = api.get("/docs")
     assert page.headers["content-security-policy"].startswith("default-src 'self'")
-    links = re.findall(r'(?:src|href)="([^"]*)"', page.text)
+    links = re.findall(r'(?:src|href)="(?!data:)([^"]*)"', page.text)
     assert all(link.startswith("/") for link in links)
     assert "SwaggerUIBundle" in "".join(api.get(link).raise_for_status().text for link in links)
 

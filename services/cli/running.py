@@ -1,0 +1,82 @@
+"""What the commands that make a run share: their flags, and their account of how it went."""
+
+from collections.abc import Container
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from runcast.pipelines.plan import Request, RunRequest
+from runcast.pipelines.recording import Outcome
+from runcast.pipelines.runs import execute
+from runcast.schemas.settings import EngineName, Settings, read_settings
+from runcast.services.cli.flags import AsOfFlag, FormatFlag, StoreFlag
+from runcast.services.cli.output import tell, warn
+from runcast.services.cli.progress import ProgressBar
+from runcast.services.cli.tables import warn_about_fits
+from runcast.store.catalog import Catalog
+from runcast.store.scope import Scope
+from runcast.store.store import Store, open_store
+
+EngineFlag = Annotated[EngineName | None, Parameter(help="Defaults to RUNCAST_ENGINE, or else stanli.")]
+WorkersFlag = Annotated[int | None, Parameter(help="The size of the local cluster. By default, one a core.")]
+SchedulerFlag = Annotated[str | None, Parameter(help="A Dask scheduler's address. Defaults to RUNCAST_SCHEDULER.")]
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class RunFlags:
+    seed: Annotated[int, Parameter(help="The same seed and data give the same draws.")] = 0
+    workers: WorkersFlag = None
+    refit: Annotated[bool, Parameter(help="Ignore cached fits.")] = False
+    format: FormatFlag = "table"
+    scheduler: SchedulerFlag = None
+    store: StoreFlag = None
+
+    def settings(self) -> Settings:
+        return read_settings(**self._of(Settings.model_fields))
+
+    def request(self, group: str) -> Request:
+        return Request.checked({"group": group} | self._of(Request.model_fields))
+
+    def _of(self, names: Container[str]) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name in names}
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class FitFlags(RunFlags):
+    """For a run that starts from the data, and not from an earlier fit."""
+
+    as_of: AsOfFlag = None
+    engine: EngineFlag = None
+
+
+def _views(store: Store, outcome: Outcome) -> Catalog:
+    tell(f"Run {outcome.run_id}: {outcome.fits} fits, of which {outcome.cached} were cached.")
+    return Catalog(store, Scope(run=outcome.run_id))
+
+
+def make_run(settings: Settings, **asked: Any) -> tuple[Outcome, Catalog]:
+    """Make a backtest or a forecast, say how it went, and give the views of that run alone."""
+    request, store = RunRequest.checked(asked), open_store(settings)
+    with ProgressBar() as progress:
+        outcome = execute(store, request, settings, progress)
+    catalog = _views(store, outcome)
+    warn_about_fits(catalog, notes=True)
+    return outcome, catalog
+
+
+def finished(store: Store, outcome: Outcome) -> Catalog:
+    """Say how an analysis went, with every one of its notes, and give its views."""
+    catalog = _views(store, outcome)
+    for fit in catalog.rows("SELECT DISTINCT model, status, reason FROM fits WHERE status != 'ok' ORDER BY ALL"):
+        warn(f"{fit['model']}: {fit['status']}: {fit['reason']}.")
+    for each in catalog.rows(
+        """SELECT skipped, note, list(stock_id ORDER BY stock_id) FILTER (stock_id IS NOT NULL) AS stocks
+           FROM fit_notes GROUP BY ALL ORDER BY skipped DESC, stocks NULLS FIRST, note"""
+    ):
+        stocks = each["stocks"] or []
+        whose = f"stock{'s' * (len(stocks) > 1)} {', '.join(stocks)}{' skipped' * each['skipped']}: " * bool(stocks)
+        tell(f"{'Warning' if each['skipped'] else 'Note'}: {whose}{each['note']}.")
+    return catalog
