@@ -1,24 +1,13 @@
 """The cost of the review's 33 `stipm` folds, as each fit recorded it when it was made."""
 
-import subprocess
-import sys
-import time
 from collections.abc import Iterator
 from statistics import median
 
 from benchmarks.coho import GROUP, backtest, loaded
+from benchmarks.commands import cost_of
 from benchmarks.targets import Figure, at_least, at_most, reported
 
 MODELS = ("stipm_review", "ar1", "random_walk", "ma1", "trailing_mean")
-
-
-def wall_seconds(*arguments: str, group: str = GROUP) -> float:
-    """Of a whole `runcast backtest`, from starting Python to its exit."""
-    started = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-m", "runcast", "backtest", "--group", group, *arguments], check=True, capture_output=True
-    )
-    return time.perf_counter() - started
 
 
 def figures() -> Iterator[Figure]:
@@ -36,4 +25,5 @@ def figures() -> Iterator[Figure]:
     )
 
     again = ("--store", settings.store, "--models", ",".join(MODELS), "--years", "2009:2019", "--lags", "1,2,3")
-    yield at_most(f"all {len(fits)} fits again, cached: seconds", median(wall_seconds(*again) for _ in range(3)), 5)
+    seconds = median(cost_of("backtest", "--group", GROUP, *again).seconds for _ in range(3))
+    yield at_most(f"all {len(fits)} fits again, cached: seconds", seconds, 5)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import runcast
 from benchmarks.aged import FRASER, FRASER_FILES
-from benchmarks.bench_fits import wall_seconds
 from benchmarks.coho import loaded
+from benchmarks.commands import cost_of
 from benchmarks.targets import Figure, at_least, at_most
 
 
@@ -15,7 +15,7 @@ def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         loaded(FRASER_FILES, Path(folder), group=FRASER)
         asked = ("--store", folder, "--models", "sockeye", "--years", "2009:2020", "--workers", "2")
-        yield at_most("seconds", wall_seconds(*asked, group=FRASER), 120)
+        yield at_most("seconds", cost_of("backtest", "--group", FRASER, *asked).seconds, 120)
         yield at_least(
             "fits made", runcast.sql("SELECT count(*) FROM fits WHERE status = 'ok'", store=folder).item(), 456
         )

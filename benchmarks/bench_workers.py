@@ -5,20 +5,19 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import runcast
-from benchmarks.bench_fits import wall_seconds
-from benchmarks.coho import loaded
+from benchmarks.coho import GROUP, loaded
+from benchmarks.commands import cost_of
 from benchmarks.targets import Figure, at_least, at_most, reported
 
-FITS = ("--models", "ar1,random_walk,ma1", "--years", "2009:2019", "--lags", "1,2,3")
+FITS = ("backtest", "--group", GROUP, "--models", "ar1,random_walk,ma1", "--years", "2009:2019", "--lags", "1,2,3")
 
 
 def figures() -> Iterator[Figure]:
     seconds = {}
     for workers in (1, 2):
         with tempfile.TemporaryDirectory() as folder:
-            seconds[workers] = wall_seconds(
-                "--store", loaded(folder=Path(folder)).store, *FITS, "--workers", str(workers)
-            )
+            store = loaded(folder=Path(folder)).store
+            seconds[workers] = cost_of(*FITS, "--store", store, "--workers", str(workers)).seconds
             minutes = runcast.sql("SELECT sum(cpu_seconds) / 60 FROM fits", store=folder).item()
         yield reported(f"--workers {workers}: seconds", seconds[workers])
         yield at_most(f"--workers {workers}: CPU minutes in fits", minutes, 5)
