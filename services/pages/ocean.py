@@ -30,7 +30,8 @@ def distribution(source: Source, run: str) -> Figure:
     cells = _by_season(rows).with_columns(d.binned(pl.col("share"), SHARE_EDGES, d.SEQUENTIAL))
     centre = (pl.col("share") * pl.col("region_order")).sum()
     origins = rows.group_by("origin").agg(centre).sort("share", "origin")["origin"].to_list()
-    cells = cells.select("panel", "origin", "region", "colour", part=pl.when(sampled_cells=0).then(pl.lit("unseen")))
+    doubtful = (pl.col("positive_cells") == 0) & (pl.col("share") >= SHARE_EDGES[0])
+    cells = cells.select("panel", "origin", "region", "colour", part=pl.when(doubtful).then(pl.lit("unseen")))
 
     def draw(width: int) -> Any:
         axis = alt.Axis(title="Origin", labelAngle=-90, labelLimit=90, domain=False, ticks=False, labelPadding=4)
@@ -51,7 +52,7 @@ def distribution(source: Source, run: str) -> Figure:
         "Each column is one origin's fish, shared among the ocean regions. North is at the top.",
         [link],
         draw,
-        keys + [Key("dot", d.ORANGE, "No fishery sampled it")] * ("unseen" in cells["part"]),
+        keys + [Key("dot", d.ORANGE, "No tag was found there: not to be trusted")] * ("unseen" in cells["part"]),
         doubts(rows),
     )
 

@@ -23,7 +23,7 @@ SMALL = simulate(np.random.default_rng(1), origins=2, regions=3, broods=2, each=
 @pytest.fixture(scope="module")
 def first_fit(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ocean")
-    assert run(["simulate", "ocean", str(folder / "files")]) == 0
+    assert run(["simulate", "ocean", str(folder / "files"), "--seed", "0"]) == 0
     for command in (("ingest", folder / "files"), FIT):
         assert run([*map(str, command), "--store", str(folder / "lake")]) == 0
     return folder
