@@ -8,7 +8,12 @@ from pathlib import Path
 FITTING = {"cloudpickle", "cmdstanpy", "cryptography", "dask", "distributed", "filelock", "psutil", "stanli"}
 LOADING = {"access-parser", "fastexcel", "stamina"}
 SERVING = {"cachetools", "h5netcdf", "h5py", "litestar", "prometheus-client", "structlog", "swagger-ui-py", "uvicorn"}
-LEFT_OUT = {"api": FITTING | LOADING, "cmdstan": SERVING | {"stanli"}, "stanli": SERVING | {"cmdstanpy"}}
+DRAWING = {"altair", "basemap-data", "vl-convert-python"}
+LEFT_OUT = {
+    "api": FITTING | LOADING,
+    "cmdstan": SERVING | DRAWING | {"stanli"},
+    "stanli": SERVING | DRAWING | {"cmdstanpy"},
+}
 
 if __name__ == "__main__":
     if sys.argv[1] not in LEFT_OUT:

@@ -1,12 +1,11 @@
 """Reference points and projections as the terminal shows them. Each catalog here is that of one run."""
 
-import json
 from typing import Any
 
 import polars as pl
 
 from runcast.services.cli.output import Format, number, print_table, say
-from runcast.services.cli.tables import group_label, interval, percent, without_blank_columns
+from runcast.services.cli.tables import interval, label_and_settings, percent, without_blank_columns
 from runcast.store.catalog import Catalog
 
 POINTS = """
@@ -33,12 +32,10 @@ SUMMARIES = """
 """
 
 
-def _run(catalog: Catalog) -> tuple[str, dict[str, Any], str]:
-    """Its group, its settings, and the fit that it started from."""
-    [run] = catalog.rows("SELECT * FROM runs WHERE run_id = ?", [catalog.scope.run])
-    settings = json.loads(run["settings"])
-    source = "the {model} fit {fit_id} for {return_year}".format(**settings["source"]) if "source" in settings else ""
-    return group_label(catalog, run["stock_group"]), settings, source
+def _source(settings: dict[str, Any]) -> str:
+    if "source" not in settings:
+        return "life_cycle"
+    return "the {model} fit {fit_id} for {return_year}".format(**settings["source"])
 
 
 def _points_row(row: dict[str, Any], asked: list[str]) -> dict[str, object]:
@@ -114,21 +111,21 @@ def show_reference_points(catalog: Catalog, levels: list[float], format: Format)
     if format != "table" or points.is_empty():
         print_table(points, format)
         return
-    group, _, source = _run(catalog)
-    say(f"{group}: reference points from {source or 'life_cycle'}, as posterior medians\n")
+    group, settings = label_and_settings(catalog)
+    say(f"{group}: reference points from {_source(settings)}, as posterior medians\n")
     print_table(without_blank_columns([_points_row(row, asked) for row in points.iter_rows(named=True)]), format)
     _show_index(catalog, points)
     _show_yields(catalog, points["stock_id"].to_list())
 
 
 def show_projection(catalog: Catalog, format: Format) -> None:
-    group, settings, source = _run(catalog)
+    group, settings = label_and_settings(catalog)
     summaries = catalog.frame(SUMMARIES, [list(settings["scenarios"]), list(settings["rules"])])
     if format != "table" or summaries.is_empty():
         print_table(summaries, format)
         return
     first = settings["source"]["return_year"]
-    say(f"{group}: {first} to {first + settings['years'] - 1}, from {source}\n")
+    say(f"{group}: {first} to {first + settings['years'] - 1}, from {_source(settings)}\n")
     rows = [
         {
             "stock_id": row["stock_id"],

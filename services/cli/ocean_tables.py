@@ -1,13 +1,12 @@
 """Ocean fits and scenarios as the terminal shows them. Each catalog here is that of one run."""
 
-import json
 from typing import Any
 
 import polars as pl
 
 from runcast.schemas.ocean_results import APPROXIMATE, SAMPLED
 from runcast.services.cli.output import Format, number, print_table, say
-from runcast.services.cli.tables import group_label
+from runcast.services.cli.tables import label_and_settings
 from runcast.store.catalog import Catalog
 
 ROWS = "SELECT t.*, g.simulated FROM {} AS t LEFT JOIN stock_groups AS g USING (stock_group) ORDER BY {}"
@@ -19,17 +18,12 @@ METHODS = {
 ORIGINS_SHOWN = 3
 
 
-def _run(catalog: Catalog) -> tuple[str, dict[str, Any]]:
-    [run] = catalog.rows("SELECT * FROM runs WHERE run_id = ?", [catalog.scope.run])
-    return group_label(catalog, run["stock_group"]), json.loads(run["settings"])
-
-
 def show_distribution(catalog: Catalog, format: Format) -> None:
     rows = catalog.frame(ROWS.format("ocean_distribution", f"origin, {SEASON_ORDER}, region_order"))
     if format != "table":
         print_table(rows, format)
     elif rows.height:
-        group, settings = _run(catalog)
+        group, settings = label_and_settings(catalog)
         say(f"{group}, broods {settings['broods']}: percent of each origin's fish in each region.\n")
         percent = pl.format("{}", (100 * pl.col("share")).round().cast(pl.Int32))
         cells = rows.with_columns(cell=pl.when(positive_cells=0).then(pl.format("({})", percent)).otherwise(percent))
@@ -63,7 +57,7 @@ def show_scenario(catalog: Catalog, season: str | None, format: Format) -> None:
     if format != "table":
         print_table(rows.filter(season=season) if season else rows, format)
     elif rows.height:
-        (group, settings), season = _run(catalog), season or "summer"
+        (group, settings), season = label_and_settings(catalog), season or "summer"
         changes = ", ".join(f"{origin} times {times:g}" for origin, times in settings["hatchery"].items())
         say(f"{group}: fish of age {settings['youngest_age']} and older when {season} opens.")
         say(f"From the fit of run {settings['source']['run_id']}. Hatchery output: {changes or 'unchanged'}.\n")

@@ -53,7 +53,7 @@ class FitFlags(RunFlags):
 
 
 def _views(store: Store, outcome: Outcome) -> Catalog:
-    tell(f"Run {outcome.run_id}: {outcome.fits} fits, of which {outcome.cached} were cached.")
+    tell(f"Run {outcome.run_id}: {outcome.fits} fit{'s' * (outcome.fits != 1)}, {outcome.cached} from the cache.")
     return Catalog(store, Scope(run=outcome.run_id))
 
 

@@ -1,5 +1,8 @@
 """Forecasts, scores and warnings as the terminal shows them."""
 
+import json
+from typing import Any
+
 import polars as pl
 
 from runcast.services.cli.output import Format, number, print_table, say, tell, warn
@@ -38,6 +41,12 @@ SHOWN_METRICS = {
 def group_label(catalog: Catalog, group: str) -> str:
     simulated = catalog.column("SELECT simulated FROM stock_groups WHERE stock_group = ?", [group])
     return f"{group} (SIMULATED data)" if any(simulated) else group
+
+
+def label_and_settings(catalog: Catalog) -> tuple[str, dict[str, Any]]:
+    """Of the one run that this catalog holds."""
+    [run] = catalog.rows("SELECT * FROM runs WHERE run_id = ?", [catalog.scope.run])
+    return group_label(catalog, run["stock_group"]), json.loads(run["settings"])
 
 
 def interval(low: float | None, high: float | None) -> str | None:

@@ -62,7 +62,7 @@ def test_a_fit_fills_the_views_and_is_free_the_second_time(cli, load):
 
     load({"more": pl.DataFrame({"origin": ["River 1"], "wild_juveniles": [5]})})  # no fit depends on production
     again = cli(*FIT)
-    assert "1 were cached" in again.err
+    assert "1 from the cache" in again.err
     assert "SIMULATED" in again.out
     assert "intervals are approximate" in again.out
     assert len(json.loads(cli(*FIT, "--format", "json").out)) == 54

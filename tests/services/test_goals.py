@@ -64,7 +64,7 @@ def test_reference_points_from_files_to_sql(cli, tmp_path):
     # A goal is only shown beside the estimate, so loading one refits nothing.
     cli("ingest", written(tmp_path, "goals.csv", "stock_id,escapement_goal\nLong,5800\n"), "--group", "g")
     again = cli(*command, "--stock", "Long", "--quantiles", "0.5,0.8", "--format", "json")
-    assert "1 fits, of which 1 were cached" in again.err
+    assert "1 fit, 1 from the cache" in again.err
     [row] = json.loads(again.out)
     assert (row["escapement_goal"], row["s_msy"]) == (5800, median)
     assert row["s_msy_q50"] == pytest.approx(median)
