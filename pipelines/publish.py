@@ -53,12 +53,12 @@ def _choose(run: Run, fits: list[Fit], named: Sequence[str]) -> list[Fit]:
     chosen = [fit for fit in fits if fit["model"] in models]
     if failed := [_describe(fit) for fit in chosen if fit["status"] == "failed"]:
         raise RuncastError(
-            f"A failed fit cannot be published: {'; '.join(failed)}. Run it again, or pick others with --model."
+            f"A failed fit cannot be published: {'; '.join(failed)}. Run it again, or pick others with --models."
         )
     served = {fit["model"] for fit in chosen if fit["status"] != "skipped"}
     if not served or set(named) - served:
         skipped = "; ".join(_describe(fit) for fit in chosen if fit["model"] not in served)
-        raise RuncastError(f"There is no forecast to publish from {skipped}. Pick others with --model.")
+        raise RuncastError(f"There is no forecast to publish from {skipped}. Pick others with --models.")
     return chosen
 
 

@@ -19,7 +19,7 @@ from runcast.store.scope import Scope
 from runcast.store.store import Store, open_store
 
 EngineFlag = Annotated[EngineName | None, Parameter(help="Defaults to RUNCAST_ENGINE, or else stanli.")]
-WorkersFlag = Annotated[int | None, Parameter(help="The size of the local cluster. By default, one a core.")]
+WorkersFlag = Annotated[int | None, Parameter(help="The size of the local cluster. By default, one per core.")]
 SchedulerFlag = Annotated[str | None, Parameter(help="A Dask scheduler's address. Defaults to RUNCAST_SCHEDULER.")]
 
 

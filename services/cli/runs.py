@@ -82,7 +82,13 @@ def _settings(settings: BaseModel, prefix: str = "") -> list[dict[str, str | Non
     return rows
 
 
-def models(name: str | None = None, /, *, config: ConfigFlag = None, format: FormatFlag = "table") -> None:
+def models(
+    name: Annotated[str | None, Parameter(help="One model, to list its settings.")] = None,
+    /,
+    *,
+    config: ConfigFlag = None,
+    format: FormatFlag = "table",
+) -> None:
     """List the models, or with a name that model's settings."""
     known = all_models(config)
     if name is None:

@@ -33,13 +33,14 @@ def publish(
     run: Annotated[str, Parameter(help="A run_id, as `runcast forecast` prints it.")],
     /,
     *,
-    model: Annotated[
-        list[str] | None, Parameter(help="By default, the run's ensemble, or else every model that it was asked for.")
+    models: Annotated[
+        str | None,
+        Parameter(help="With commas between. By default, the run's ensemble, or else every model that it asked for."),
     ] = None,
     store: StoreFlag = None,
 ) -> None:
     """Mark a run as the official forecast of its years. Earlier publications stay readable."""
-    done = publishing.publish(open_store(read_settings(store=store)), run, words(",".join(model or [])))
+    done = publishing.publish(open_store(read_settings(store=store)), run, words(models or ""))
     for warning in done.warnings:
         warn(warning)
     what = f"{', '.join(done.publication.models)} for {done.publication.stock_group} in {_years(done.years)}"

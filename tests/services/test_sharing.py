@@ -29,7 +29,7 @@ def test_publish_takes_the_models_that_were_asked_for_and_can_be_repeated(cli, s
     version = store.version
     assert "already" in cli("publish", example.forecast).out
     assert store.refresh() == version
-    cli("publish", example.forecast, "--model", "ar1")
+    cli("publish", example.forecast, "--models", "ar1")
     assert official(store) == [(2015, example.forecast, "ar1")]
 
 
@@ -40,7 +40,7 @@ def test_publish_prefers_the_ensemble_and_replaces_only_its_own_years(cli, store
         return rows.with_columns(pl.col("model").replace("blend", "ensemble"))
 
     run_again(store, example.forecast, "later", rename, settings=settings)
-    assert "is a backtest" in cli("publish", example.backtest, "--model", "ar1").err
+    assert "is a backtest" in cli("publish", example.backtest, "--models", "ar1").err
     cli("publish", example.forecast)
     assert f"place of run {example.forecast} for 2015" in cli("publish", "later").out
     assert official(store) == [
@@ -56,9 +56,9 @@ def test_a_skipped_year_does_not_unseat_the_official_forecast(cli, store, exampl
             [rows.filter(return_year=2014), ending("ar1", "skipped")(table, rows.filter(return_year=2013))]
         )
 
-    cli("publish", example.backtest, "--model", "ar1")
+    cli("publish", example.backtest, "--models", "ar1")
     run_again(store, example.backtest, "partial", skip_2013)
-    assert "made no forecast" in cli("publish", "partial", "--model", "ar1").err
+    assert "made no forecast" in cli("publish", "partial", "--models", "ar1").err
     assert official(store) == [(2013, example.backtest, "ar1"), (2014, "partial", "ar1")]
 
 
@@ -67,18 +67,18 @@ def test_publish_refuses_what_has_no_forecast(cli, store, example):
     run_again(store, example.forecast, "idle", ending("blend", "skipped"))
     version = store.version
     assert example.forecast in cli("publish", "nothing", status=2).err
-    assert "trailing_mean" in cli("publish", example.forecast, "--model", "stipm", status=2).err
+    assert "trailing_mean" in cli("publish", example.forecast, "--models", "stipm", status=2).err
     assert "blend for 2015 at lag 1 (on cue)" in cli("publish", "broken", status=2).err
-    assert "no forecast" in cli("publish", "idle", "--model", "ar1,blend", status=2).err
+    assert "no forecast" in cli("publish", "idle", "--models", "ar1,blend", status=2).err
     assert store.refresh() == version
-    cli("publish", "broken", "--model", "ar1")
+    cli("publish", "broken", "--models", "ar1")
 
 
 def test_publish_warns_of_doubts(cli, store, example):
     run_again(store, example.forecast, "shaky", ending("ar1", "unconverged"))
     run_again(store, example.forecast, "short", ending("ar1", "failed"))
     store.commit(Withdrawal(load_version=1))
-    warnings = cli("publish", "shaky", "--model", "ar1").err
+    warnings = cli("publish", "shaky", "--models", "ar1").err
     assert "did not converge" in warnings
     assert "withdrawn" in warnings
     assert "member ar1 for 2015 at lag 1 (on cue) failed" in cli("publish", "short").err
@@ -155,7 +155,7 @@ def test_export_writes_a_hub_with_the_stores_figures(cli, store, example, tmp_pa
 def test_export_of_the_official_forecast_alone(cli, store, example, tmp_path):
     asked = ("export", hub := tmp_path / "hub", "--group", "coast", "--published", "--format", "parquet")
     assert "No forecast" in cli(*asked, status=2).err
-    cli("publish", example.forecast, "--model", "trailing_mean")
+    cli("publish", example.forecast, "--models", "trailing_mean")
     assert "letters" in cli(*asked, "--team", "../up", status=2).err
     assert not hub.exists()
     cli(*asked)
