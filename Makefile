@@ -1,9 +1,11 @@
 # Each target does its own set-up. `make` alone lists them.
 PYTHON ?= python3
 BIN := .venv/bin
+STAN := .venv/cmdstan
+WITH_STAN = $(if $(wildcard $(STAN)/bin/cmdstan),micromamba run --prefix "$(CURDIR)/$(STAN)")
 PACKAGES := models pipelines schemas services stan store
 
-.PHONY: help demo test lint validate bench docs pins
+.PHONY: help demo cmdstan test lint validate bench docs pins
 
 help:
 	@grep -hE '^[a-z-]+:.*##' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 12
@@ -15,8 +17,6 @@ help:
 
 .venv/tools: .venv/product
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
-	@# Prophet's wheel is the one package that holds the official Stan compiler and a program built by CmdStan.
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --upgrade --target .venv/prophet prophet==1.5.0
 	touch $@
 
 # mypy and import-linter need the folders laid out as the one package that they install as.
@@ -27,8 +27,11 @@ build/tree: Makefile
 demo: .venv/product ## Load, backtest, forecast and report on a simulated coast, or on the files in DATA=folder
 	$(BIN)/runcast demo $(if $(DATA),--data "$(DATA)")
 
+cmdstan: .venv/product ## Install CmdStan and its compiler (1 GB; needs micromamba), for test and validate to use
+	micromamba create --yes --quiet --prefix "$(CURDIR)/$(STAN)" --override-channels --channel conda-forge cmdstan=2.37.0
+
 test: .venv/tools ## Run the tests
-	$(BIN)/pytest -n 2 --dist loadfile --durations 15
+	$(WITH_STAN) $(BIN)/pytest -n 2 --dist loadfile --durations 15
 
 lint: .venv/tools build/tree ## Run ruff, strict mypy and import-linter
 	$(BIN)/ruff check .
@@ -37,7 +40,7 @@ lint: .venv/tools build/tree ## Run ruff, strict mypy and import-linter
 	PYTHONPATH=build/tree $(BIN)/lint-imports --no-cache
 
 validate: .venv/tools ## Repeat the published evaluations on real data (hours); ONLY=name picks one
-	$(BIN)/python -m benchmarks validate $(ONLY)
+	$(WITH_STAN) $(BIN)/python -m benchmarks validate $(ONLY)
 
 bench: .venv/tools ## Measure speed and memory against their targets; ONLY=name picks one
 	$(BIN)/python -m benchmarks bench $(ONLY)

@@ -7,7 +7,13 @@ import polars as pl
 
 from benchmarks.coho import loaded
 from benchmarks.targets import REFERENCE_DATA, WORK
+from runcast.models.goals.settings import Settings as LifeCycleSettings
+from runcast.pipelines.goals import life_cycle_points
+from runcast.pipelines.plan import Request
 from runcast.schemas.settings import Settings
+from runcast.services.cli.running import finished
+from runcast.store.catalog import Catalog
+from runcast.store.store import open_store
 
 DATA = REFERENCE_DATA / "coho-msy" / "data"
 GROUP = "wa-coast"
@@ -19,3 +25,8 @@ def loaded_rivers() -> Settings:
         paper = pl.read_csv(DATA / "paper_values.csv")
         paper.select(stock_id="stock", smolt_capacity="capacity_prior_mode").write_csv(stocks)
         return loaded([DATA / "derived_model_input.csv", stocks], WORK / "goals", group=GROUP)
+
+
+def fitted(settings: Settings) -> Catalog:
+    store = open_store(settings)
+    return finished(store, life_cycle_points(store, Request(group=GROUP, workers=1), settings, LifeCycleSettings(), []))

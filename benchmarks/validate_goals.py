@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit
 
-from benchmarks.goals import DATA, GROUP, loaded_rivers
+from benchmarks.goals import DATA, fitted, loaded_rivers
 from benchmarks.targets import Figure, at_least, at_most, between, reported
 from runcast.models.engines.embedded import EmbeddedEngine
 from runcast.models.goals import life_cycle
@@ -14,13 +14,9 @@ from runcast.models.goals.inputs import prepare, tag_index
 from runcast.models.goals.msy import reference_points
 from runcast.models.goals.settings import Index, Settings
 from runcast.models.goals.simulate import simulate
-from runcast.pipelines.goals import life_cycle_points
-from runcast.pipelines.plan import Request
 from runcast.schemas.inputs import RETURNS
 from runcast.store.catalog import Catalog
 from runcast.store.frames import conform
-from runcast.store.scope import Scope
-from runcast.store.store import open_store
 
 # Each list is in this order. Expected values are from an independent fit of the same data, with 16,000 draws.
 STOCKS = ("Quillayute", "Hoh", "Queets", "Quinault")
@@ -183,10 +179,7 @@ def known_values() -> Iterator[Figure]:
 
 
 def figures() -> Iterator[Figure]:
-    settings = loaded_rivers()
-    store, paper = open_store(settings), pl.read_csv(DATA / "paper_values.csv").rename({"stock": "stock_id"})
-    outcome = life_cycle_points(store, Request(group=GROUP, workers=1), settings, Settings(), [])
-    run = Catalog(store, Scope(run=outcome.run_id))
+    run, paper = fitted(loaded_rivers()), pl.read_csv(DATA / "paper_values.csv").rename({"stock": "stock_id"})
     yield from formulas(paper)
     yield from fits(run, paper)
     yield from yields(run)

@@ -185,10 +185,15 @@ def _known_values() -> Iterator[Figure]:
         )
 
 
-def figures() -> Iterator[Figure]:
+def real_rivers() -> Settings:
     settings = loaded([DATA / "climate_indices_monthly.csv"], FOLDER / "real", name="climate")
     for group, file in FILES.items():
         loaded([DATA / file], FOLDER / "real", group=group, stock=STOCK)
+    return settings
+
+
+def figures() -> Iterator[Figure]:
+    settings = real_rivers()
     yield from _cohorts(settings)
     for each in expected.FITS:
         yield from _one_fit(settings, *each)

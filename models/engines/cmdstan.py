@@ -25,6 +25,11 @@ MISSING = (
 MAX_ITERATIONS = 20_000
 
 
+def _as_arrays(data: Mapping[str, Any]) -> dict[str, Any]:
+    """cmdstanpy would write a Python tuple, such as a prior's mean and sd, as a Stan tuple."""
+    return {name: np.asarray(value) if isinstance(value, tuple) else value for name, value in data.items()}
+
+
 @dataclass(frozen=True)
 class _Density:
     executable: Path
@@ -94,7 +99,7 @@ class CmdStanEngine:
 
     def density(self, program: str, data: Mapping[str, Any]) -> Density:
         cmdstanpy.utils.get_logger().setLevel(logging.ERROR)
-        return _Density(self.executable(program), data)
+        return _Density(self.executable(program), _as_arrays(data))
 
     def load(self, program: str, data: Mapping[str, Any]) -> Callable[[Request], Chains]:
         cmdstanpy.utils.get_logger().setLevel(logging.ERROR)
@@ -109,7 +114,7 @@ class CmdStanEngine:
                     adaptation |= {"adapt_init_phase": 0, "adapt_metric_window": 0, "adapt_step_size": request.warmup}
             with tempfile.TemporaryDirectory(prefix="runcast-") as folder:
                 fit = model.sample(
-                    data=data,
+                    data=_as_arrays(data),
                     chains=len(request.inits),
                     parallel_chains=1,
                     inits=request.inits,

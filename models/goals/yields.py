@@ -48,7 +48,8 @@ def yield_tables(
         "escapement_target": targets[yields.argmax(axis=1)],
         "mean_yield": yields.max(axis=1),
     }
+    # Divided in NumPy, so that the best is exactly 1. Polars multiplies by a reciprocal.
     return {
-        table: pl.DataFrame(columns).with_columns(relative_yield=pl.col("mean_yield") / best)
+        table: pl.DataFrame(columns | {"relative_yield": columns["mean_yield"] / best})
         for table, columns in ((YIELD_BY_TARGET, by_target), (YIELD_BY_SURVIVAL, by_survival))
     }

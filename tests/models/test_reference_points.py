@@ -151,6 +151,16 @@ def test_with_no_noise_the_best_target_and_yield_are_the_analytic_ones(monkeypat
     assert missed[YIELD_BY_TARGET]["mean_yield"].max() < 0.99 * best["mean_yield"]
 
 
+def test_the_best_yield_is_exactly_one_so_that_sql_can_select_it(monkeypatch):
+    monkeypatch.setattr(yields, "PATHS", 1)
+    monkeypatch.setattr(yields, "GENERATIONS", 1)
+    draws = {name: np.array([value]) for name, value in REALISTIC.items()}
+    for seed in range(30):
+        tables = yields.yield_tables(draws, 3000, 0.1, np.random.default_rng(seed))
+        assert tables[YIELD_BY_TARGET]["relative_yield"].max() == 1
+        assert tables[YIELD_BY_SURVIVAL].filter(relative_survival=1)["relative_yield"].item() == 1
+
+
 def test_parents_are_matched_by_year_and_gaps_are_named():
     returns = (
         made_up().filter(YEAR != 2000).with_columns(escapement=pl.when(YEAR != 2010).then("escapement").otherwise(0))
