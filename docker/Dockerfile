@@ -1,5 +1,7 @@
 # Build from the repository's root with --target api or --target worker. BASE is any Debian with Python 3.11 or later.
 ARG BASE=python:3.11-slim-bookworm
+ARG MICROMAMBA=docker.io/mambaorg/micromamba:2
+ARG ENGINE=cmdstan
 
 FROM ${BASE} AS base
 # tini passes signals on and reaps the processes that fits run in.
@@ -29,33 +31,37 @@ EXPOSE 8000
 CMD ["runcast", "serve", "--host", "0.0.0.0", "--port", "8000"]
 
 
-FROM base AS worker-build
-ARG ENGINE=cmdstan
-ARG CMDSTAN_VERSION=2.37.0
-ENV RUNCAST_ENGINE=${ENGINE} CMDSTAN=/opt/stan/cmdstan-${CMDSTAN_VERSION}
+FROM base AS worker-libraries
+ARG ENGINE
+ENV RUNCAST_ENGINE=${ENGINE} CMDSTAN=/opt/stan/bin/cmdstan
 COPY pyproject.toml constraints.txt docker/requirements.py /source/
 RUN python3 -m venv /opt/venv \
     && python /source/requirements.py "${ENGINE}" > /tmp/requirements.txt \
-    && pip install --no-cache-dir --constraint /source/constraints.txt --requirement /tmp/requirements.txt \
-    && mkdir /opt/stan /var/cache/runcast/cmdstan \
-    && if [ "${ENGINE}" = cmdstan ]; then \
-        apt-get update \
-        && apt-get install --yes --no-install-recommends g++ make \
-        && python -m cmdstanpy.install_cmdstan --dir /opt/stan --version "${CMDSTAN_VERSION}" --cores "$(nproc)"; \
-    fi
+    && pip install --no-cache-dir --constraint /source/constraints.txt --requirement /tmp/requirements.txt
 COPY . /source
-# Once the programs are compiled, all that is needed of CmdStan is its version and the library that they link to.
 RUN pip install --no-cache-dir --no-deps /source \
     && pip uninstall --yes pip setuptools \
-    && python /source/docker/programs.py \
-    && find /opt/stan -type f ! -path "${CMDSTAN}/makefile" ! -name 'libtbb*.so*' -delete \
-    && find /opt/stan -mindepth 1 -type d -empty -delete
+    && mkdir /var/cache/runcast/cmdstan
+
+FROM worker-libraries AS worker-stanli
+
+FROM ${MICROMAMBA} AS micromamba
+
+# Once the programs are compiled, all that is needed of CmdStan is its version and the libraries that they link to.
+FROM worker-libraries AS worker-cmdstan
+COPY --from=micromamba /bin/micromamba /usr/local/bin/
+RUN micromamba create --yes --quiet --prefix /opt/stan --override-channels --channel conda-forge cmdstan=2.37.0 \
+    && micromamba run --prefix /opt/stan /opt/venv/bin/python /source/docker/programs.py \
+    && find /opt/stan ! -type d ! -path "${CMDSTAN}/makefile" \
+        ! -regex '/opt/stan/lib/lib\(tbb\|stdc\+\+\|gcc_s\)\.so.*' -delete \
+    && find /opt/stan -type d -empty -delete
+
+FROM worker-${ENGINE} AS worker-build
 
 # The scheduler, the workers and the batch job all run this image.
 FROM base AS worker
-ARG ENGINE=cmdstan
-ARG CMDSTAN_VERSION=2.37.0
-ENV RUNCAST_ENGINE=${ENGINE} CMDSTAN=/opt/stan/cmdstan-${CMDSTAN_VERSION}
+ARG ENGINE
+ENV RUNCAST_ENGINE=${ENGINE} CMDSTAN=/opt/stan/bin/cmdstan
 COPY --from=worker-build /opt /opt
 COPY --from=worker-build /var/cache/runcast/cmdstan /var/cache/runcast/cmdstan
 COPY docker/certificates.py docker/prepare_stack.py docker/programs.py /opt/runcast/

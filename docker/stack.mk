@@ -5,7 +5,8 @@ COMPOSE ?= $(CONTAINERS) compose
 ENGINE ?= cmdstan
 JOB ?= docker/job
 
-image = $(BUILD) --file docker/Dockerfile --build-arg ENGINE=$(ENGINE) $(if $(BASE),--build-arg BASE=$(BASE)) \
+image = $(BUILD) --file docker/Dockerfile --build-arg ENGINE=$(ENGINE) \
+	$(foreach each,BASE MICROMAMBA,$(if $($(each)),--build-arg $(each)=$($(each)))) \
 	--target $(1) --tag localhost/runcast-$(1) .
 
 .PHONY: images up down test-stack

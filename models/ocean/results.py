@@ -108,8 +108,8 @@ def result_of(posterior: Posterior, diagnostics: Diagnostics | None = None) -> R
     unseen = distribution.filter(pl.col("share") >= LARGE_SHARE, positive_cells=0).sort("share", descending=True)
     largest = "; ".join("{origin} in {region}, {season}, {share:.0%}".format_map(row) for row in unseen[:5].to_dicts())
     notes = {
-        f"Shares of {LARGE_SHARE:.0%} or more where none of the origin's tags were found in that season: "
-        f"{unseen.height}. They come from the priors and the ages at return. The largest: {largest}": unseen.height,
+        f"Some fish are placed where none of their origin's tags was found in that season, by the priors and the ages "
+        f"at return. Such shares of {LARGE_SHARE:.0%} or more number {unseen.height}, led by {largest}": unseen.height,
         f"No survival index: no origin has {LEAST_RELEASES} releases in one year": index.is_empty(),
         f"No regression: it needs {LEAST_FOR_REGRESSION} releases, differing in months at large": regression.is_empty(),
     }

@@ -13,7 +13,7 @@ from runcast.schemas.settings import EngineName, Settings, read_settings
 from runcast.services.cli.flags import AsOfFlag, FormatFlag, StoreFlag
 from runcast.services.cli.output import tell, warn
 from runcast.services.cli.progress import ProgressBar
-from runcast.services.cli.tables import warn_about_fits
+from runcast.services.cli.tables import warn_about_fits, with_its_stocks
 from runcast.store.catalog import Catalog
 from runcast.store.scope import Scope
 from runcast.store.store import Store, open_store
@@ -76,7 +76,5 @@ def finished(store: Store, outcome: Outcome) -> Catalog:
         """SELECT skipped, note, list(stock_id ORDER BY stock_id) FILTER (stock_id IS NOT NULL) AS stocks
            FROM fit_notes GROUP BY ALL ORDER BY skipped DESC, stocks NULLS FIRST, note"""
     ):
-        stocks = each["stocks"] or []
-        whose = f"stock{'s' * (len(stocks) > 1)} {', '.join(stocks)}{' skipped' * each['skipped']}: " * bool(stocks)
-        tell(f"{'Warning' if each['skipped'] else 'Note'}: {whose}{each['note']}.")
+        tell(f"{'Warning' if each['skipped'] else 'Note'}: {with_its_stocks(each)}.")
     return catalog

@@ -141,6 +141,12 @@ def show_scores(catalog: Catalog, stock_id: str | None, format: Format) -> None:
         say("The models' n differ, so their other scores are not comparable. `runcast scores --shared` evens them.")
 
 
+def with_its_stocks(note: dict[str, Any]) -> str:
+    stocks = note["stocks"] or []
+    whose = f"stock{'s' * (len(stocks) > 1)} {', '.join(stocks)}{' skipped' * note['skipped']}: " * bool(stocks)
+    return f"{whose}{note['note']}"
+
+
 def warn_about_fits(catalog: Catalog, notes: bool = False) -> None:
     """Everything that a reader of these forecasts or scores should know."""
     for fit in catalog.rows(
@@ -161,13 +167,14 @@ def warn_about_fits(catalog: Catalog, notes: bool = False) -> None:
     if not notes:
         return
     found = catalog.rows(
-        """SELECT stock_id, skipped, note, list(DISTINCT model ORDER BY model) AS models FROM fit_notes
-           GROUP BY ALL ORDER BY skipped DESC, stock_id NULLS FIRST, note"""
+        """SELECT skipped, note, models, list(stock_id ORDER BY stock_id) FILTER (stock_id IS NOT NULL) AS stocks
+           FROM (SELECT stock_id, skipped, note, list(DISTINCT model ORDER BY model) AS models
+                 FROM fit_notes GROUP BY ALL)
+           GROUP BY ALL ORDER BY skipped DESC, stocks NULLS FIRST, note"""
     )
     for each in found[:MOST_NOTES]:
-        stock = "" if each["stock_id"] is None else f"stock {each['stock_id']}{' skipped' * each['skipped']}: "
         first, *others = each["models"]
         models = f"{first} and {len(others)} other models" if len(others) > MOST_NAMES else ", ".join(each["models"])
-        (warn if each["skipped"] else tell)(f"{models}: {stock}{each['note']}.")
+        (warn if each["skipped"] else tell)(f"{models}: {with_its_stocks(each)}.")
     if len(found) > MOST_NOTES:
         tell(f"{len(found) - MOST_NOTES} more notes are in the `fit_notes` view.")

@@ -65,7 +65,7 @@ class Table:
     reading: str
     data: Sequence[str]
     rows: Sequence[dict[str, Cell]]  # by heading. A column with nothing in it is left out
-    words: Sequence[str] = ()  # the columns after the first that hold words, and not figures
+    words: Sequence[str] = ()  # the columns that hold words, and not figures or a row's name
     marks: Sequence[str] = ()
     chosen: str | None = None  # the first cell of a row to stress
     folded: bool = False  # closed until it is asked for

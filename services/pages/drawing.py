@@ -80,7 +80,9 @@ def panels(width: int, size: tuple[int, int], rows: pl.DataFrame, *each: Any, fr
         width=inner, height=size[1]
     )
     whole = drawn.facet(alt.Facet("panel:N", title=None, header=header), columns=columns, spacing=16, align="all")
-    return whole.properties(resolve=alt.Resolve(scale=dict.fromkeys(free, "independent")))
+    # In one tall column, an axis at the foot would be off a phone's screen.
+    axes = {"x": "independent"} if columns == 1 else {}
+    return whole.properties(resolve=alt.Resolve(scale=dict.fromkeys(free, "independent"), axis=axes))
 
 
 def fish_labels(width: int) -> str:

@@ -77,9 +77,10 @@ def notes(source: Source, fits: pl.DataFrame, stock: str | None = None) -> Table
         rows = rows.filter(pl.col("stock_id").fill_null(stock) == stock)
     rows = rows.group_by("stock_id", "skipped", "note").agg(pl.col("model", "return_year").unique().drop_nulls().sort())
     rows = rows.sort("skipped", "stock_id", "note", descending=[True, False, False])
+    everyone = "All" if rows["stock_id"].is_not_null().any() else None
     table: list[dict[str, Cell]] = [
         {
-            "Stock": "All" if stock_id is None else source.name(stock_id),
+            "Stock": everyone if stock_id is None else source.name(stock_id),
             "Note": Warned(f"Skipped: {note}") if skipped else note,
             "Models": listed(models),
             "Years": spans(years),
@@ -87,7 +88,7 @@ def notes(source: Source, fits: pl.DataFrame, stock: str | None = None) -> Table
         for stock_id, skipped, note, models, years in rows.head(MOST_NOTES).rows()
     ]
     more = f"{len(rows) - MOST_NOTES:,} more are in the fit_notes view." * (len(rows) > MOST_NOTES)
-    reading = "Stocks that a model could not serve, and what it did with awkward data."
+    reading = "What a model left out, and what it did with awkward data."
     return Table(
         "Notes from the fits", reading, [], table, ["Note", "Models", "Years"], folded=len(table) > 6, footnote=more
     )

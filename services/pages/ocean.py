@@ -8,7 +8,7 @@ import polars as pl
 from runcast.services.pages import drawing as d
 from runcast.services.pages.blocks import Figure, Key
 from runcast.services.pages.source import Source
-from runcast.services.pages.words import doubts
+from runcast.services.pages.words import doubts, written
 
 SHARE_EDGES = (0.01, 0.025, 0.05, 0.1, 0.2, 0.4)
 SEASONS = {"winter_spring": "November-May", "winter": "Winter", "spring": "Spring", "summer": "Summer", "fall": "Fall"}
@@ -46,10 +46,11 @@ def distribution(source: Source, run: str) -> Figure:
             axis=60,
         )
 
+    broods = source.runs[run].settings["broods"]
     keys = d.bin_keys([f"{100 * edge:g}%" for edge in SHARE_EDGES], d.SEQUENTIAL)
     return Figure(
         "Where each origin's fish are at sea",
-        "Each column is one origin's fish, shared among the ocean regions. North is at the top.",
+        f"Each column is one origin's fish of broods {broods}, shared among the ocean regions. North is at the top.",
         [link],
         draw,
         keys + [Key("dot", d.ORANGE, "No tag was found there: not to be trusted")] * ("unseen" in cells["part"]),
@@ -88,6 +89,12 @@ def _totals(source: Source, run: str) -> tuple[pl.DataFrame, str, str]:
     return _by_season(rows), link, f"age {rows['youngest_age'][0]} and older"
 
 
+def _hatchery_output(source: Source, run: str) -> str:
+    times = source.runs[run].settings["hatchery"]
+    changes = [f"{origin} at {100 * multiple:g}%" for origin, multiple in sorted(times.items())]
+    return f"Hatchery output: {', '.join(changes)} of the baseline." if changes else "Hatchery output is unchanged."
+
+
 def _scenario_fish(source: Source, run: str) -> Figure:
     rows, link, ages = _totals(source, run)
 
@@ -104,9 +111,10 @@ def _scenario_fish(source: Source, run: str) -> Figure:
             axis=60,
         )
 
-    reading = f"Fish of {ages}, of all origins. Their number rests on priors, which the intervals leave out."
+    reading = f"{_hatchery_output(source, run)} Fish of {ages}, of all origins."
+    footnote = "Their number rests on priors, which the intervals leave out."
     keys = [Key("band", d.PALE_GREY, "Baseline"), Key("dot", d.BLUE, "In the scenario, with its 95% interval")]
-    return Figure("Fish at sea in each region", reading, [link], draw, keys, doubts(rows))
+    return Figure("Fish at sea in each region", reading, [link], draw, keys, doubts(rows), footnote=footnote)
 
 
 def _scenario_change(source: Source, run: str) -> Figure | None:
@@ -115,7 +123,8 @@ def _scenario_change(source: Source, run: str) -> Figure | None:
         return None
 
     def draw(width: int) -> Any:
-        x = alt.X("change_q025:Q", axis=alt.Axis(title="Change from the baseline", format="+.1~%", tickCount=3))
+        signed = "datum.value ? format(datum.value, '+.1~%') : '0'"
+        x = alt.X("change_q025:Q", axis=alt.Axis(title="Change from the baseline", labelExpr=signed, tickCount=3))
         base = alt.Chart().encode(_regions(rows))
         return d.panels(
             width,
@@ -128,7 +137,10 @@ def _scenario_change(source: Source, run: str) -> Figure | None:
         )
 
     most = rows.sort(pl.col("change").abs(), nulls_last=True, descending=True).row(0, named=True)
-    reading = f"Fish of {ages}. The largest change is {most['change']:+.0%}, in {most['region']} in {most['season']}."
+    reading = (
+        f"{_hatchery_output(source, run)} Among fish of {ages}, the largest change is "
+        f"{written(most['change'], '+.0%')}, in {most['region']} in {most['season']}."
+    )
     keys = [Key("dot", d.BLUE, "Estimate"), Key("line", d.MID_BLUE, "95% interval")]
     return Figure("What the change in hatchery output does", reading, [link], draw, keys, doubts(rows))
 

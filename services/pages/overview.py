@@ -50,7 +50,7 @@ def summary(source: Source, headline: Headline) -> Text:
     return Text(said, "lead")
 
 
-def intervals(source: Source, headline: Headline) -> Figure | None:
+def intervals(source: Source, headline: Headline, half: bool) -> Figure | None:
     every, recent, data = _against_recent(source, headline)
     if (compared := every.drop_nulls("ratio").sort("ratio", descending=True, maintain_order=True)).is_empty():
         return None
@@ -90,7 +90,7 @@ def intervals(source: Source, headline: Headline) -> Figure | None:
         draw,
         [*keys, Key("tick", d.INK, "A recent run")],
         headline.marks,
-        half=True,
+        half=half,
         footnote=f"Figures beyond a factor of {limit:,} are drawn at that limit. " * cut
         + f"Left out: {counted(absent, 'stock')} with no recent median." * (absent > 0),
     )

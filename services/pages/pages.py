@@ -36,10 +36,12 @@ def only_stock(source: Source) -> str | None:
 def describe(source: Source, stock_id: str | None = None) -> str:
     species = listed(sorted(set(source.get("/v1/stocks", stock=stock_id).rows["species"].drop_nulls())))
     years = overview.known_runs(source, stock_id).rows["return_year"]
+    if stock_id is None:
+        what = counted(len(source.names), "stock") if source.names else ""
+    else:
+        what = f"{'A stock' if source.name(stock_id) == stock_id else f'Stock {stock_id}'} of {source.group}"
     parts = (
-        f"Stock {stock_id} of {source.group}"
-        if stock_id
-        else len(source.names) and counted(len(source.names), "stock"),
+        what,
         species,
         len(years) and f"returns for {spans(range(min(years), max(years) + 1))}",
     )
@@ -49,11 +51,12 @@ def describe(source: Source, stock_id: str | None = None) -> str:
 def forecast_blocks(source: Source, chosen: Headline, stock_id: str | None, **asked: object) -> list[Block | None]:
     about = [*headline.cautions(source, chosen), headline.facts(source, chosen)]
     if stock_id is None:
+        mapped = overview.on_a_map(source, chosen)
         return [
             overview.summary(source, chosen),
             *about,
-            overview.intervals(source, chosen),
-            overview.on_a_map(source, chosen),
+            overview.intervals(source, chosen, half=mapped is not None),
+            mapped,
             overview.forecast_table(source, chosen, **asked),
             overview.threshold_table(source, chosen),
         ]

@@ -104,7 +104,7 @@ def errors_by_lag(source: Source, stock: str | None, lag: int, run: str | None =
         top = max(ratios["ratio"].drop_nulls().to_list() or [2]) * 1.08
         steps = [0.1, 0.2, 0.3, 0.4] if top < 1.5 else [0.25, 0.5, 1, 1.5] if top < 3 else [1, 3, 10, 30, 100]
         label = "format(datum.value - 1, ',.0%')"
-        axis = alt.Axis(title="Typical error (%)", values=[1 + s for s in (0, *steps)], labelExpr=label)
+        axis = alt.Axis(title="Typical error (log scale)", values=[1 + s for s in (0, *steps)], labelExpr=label)
         x = alt.X("ratio:Q", scale=alt.Scale(type="log", domain=[1, top], nice=False), axis=axis)
         y = d.names_down("model", rows["model"], width)
         marks = (

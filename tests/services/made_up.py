@@ -42,6 +42,7 @@ KEYS = {
     "season": ("summer", "fall"),
     "region": ("Inlet", "Sound"),
 }
+OCEAN = {"broods": "1977-1990", "hatchery": {"North": 0.5}}
 FIXED = {"interval_method": "approximate", "model": "life_cycle"}
 
 
@@ -70,7 +71,7 @@ def commit(store, kind, results, group=GROUP, as_of=None):
     models, years, lags = (list(dict.fromkeys(each)) for each in zip(*results, strict=True))
     known = {name: each.settings.model_dump(mode="json") for name, each in all_models().items() if name in models}
     settings = {"seed": 0} | (
-        {"years": years, "lags": lags, "models": models, "model_settings": known} if years[0] else {}
+        {"years": years, "lags": lags, "models": models, "model_settings": known} if years[0] else OCEAN
     )
     run = describe_run(kind, Request(group=group, as_of=as_of), Catalog(store), fits, settings)
     return commit_run(store, run, fits).run_id

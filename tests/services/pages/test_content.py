@@ -66,6 +66,11 @@ def test_failed_and_unconverged_fits_and_approximate_intervals_are_marked(api, m
     assert "ar1 8 2 unconverged 1.200 30" in read(api, "/run", run=made_up.backtest)
 
 
+def test_a_scenarios_charts_say_what_was_changed(api, made_up):
+    page = read(api, "/run", run=made_up.analysis)
+    assert page.count("Hatchery output: North at 50% of the baseline.") == 2
+
+
 def test_the_official_forecast_leads_and_a_later_experiment_does_not(store, lake, made_up):
     publish(store, made_up.forecast, ["stipm"])
     with serving(lake) as api:
