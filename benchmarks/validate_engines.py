@@ -10,6 +10,8 @@ from benchmarks import chinook, goals
 from benchmarks.coho import backtest, loaded
 from benchmarks.targets import Figure, at_most
 from benchmarks.validate_smolt_to_adult import real_rivers
+from runcast.models.engines.cmdstan import CmdStanEngine
+from runcast.models.engines.programs import STAN_FOLDER
 from runcast.pipelines.engines import open_engine
 from runcast.schemas.settings import Settings
 from runcast.store.catalog import Catalog
@@ -44,7 +46,10 @@ def _sampled(program: str, settings: Settings, fit: Callable[[Settings], Catalog
 
 
 def figures() -> Iterator[Figure]:
-    open_engine("cmdstan").version()
+    engine = open_engine("cmdstan")
+    assert isinstance(engine, CmdStanEngine)
+    for program in STAN_FOLDER.glob("*.stan"):  # beforehand, so that no fit's cost includes compiling
+        engine.executable(program.stem)
     coho = loaded()
     for model in ("ar1", "random_walk", "ma1", "pooled", "stipm"):
         yield from _sampled(model, coho, partial(backtest, models=[model], years=[2019], lags=[1]), "log forecasts")

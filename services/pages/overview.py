@@ -166,7 +166,7 @@ def threshold_table(source: Source, headline: Headline, stock: str | None = None
         for row in rows.iter_rows(named=True)
     ]
     reading = "The share of the forecast's draws below each threshold. A unit's stocks are summed draw by draw."
-    return Table("Loaded thresholds", reading, [address], table, ["Threshold"], doubts(rows))
+    return Table("Thresholds", reading, [address], table, ["Threshold"], doubts(rows))
 
 
 def stock_list(source: Source) -> Table:

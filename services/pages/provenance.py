@@ -156,19 +156,18 @@ def methods(models: Iterable[str], rivals: Iterable[str]) -> list[Block]:
     return [*own, *general, Table("The other models", "", [], table, ["What it is"], folded=len(table) > 15)]
 
 
-def run_command(run: Run, fits: pl.DataFrame | None = None) -> str | None:
-    """For a backtest or forecast. `fits` narrows it to their models, years and lags."""
+def run_command(run: Run, fits: pl.DataFrame) -> str | None:
+    """The command that makes these fits of a backtest or forecast."""
     from runcast.pipelines.variants import all_models  # slow to import
 
     if run.run_kind not in ("backtest", "forecast"):
         return None
-    models, years, lags = (run.settings[name] for name in ("models", "years", "lags"))
-    if fits is not None:
-        models, years, lags = (sorted(set(fits[name])) for name in ("model", "return_year", "lag"))
+    models, years, lags = (sorted(set(fits[name])) for name in ("model", "return_year", "lag"))
     plural = "s" * (run.run_kind == "backtest")
     words = ["runcast", run.run_kind, "--group", run.stock_group, "--models", ",".join(models)]
     words += [f"--year{plural}", spans(years, ":", ","), f"--lag{plural}", ",".join(map(str, lags))]
     words += ["--seed", str(run.settings["seed"])] * bool(run.settings["seed"])
+    words += ["--engine", "cmdstan"] * any(engine.startswith("cmdstan") for engine in fits["engine"].drop_nulls())
     words += ["--as-of", str(run.as_of)] * bool(run.as_of)
     return shlex.join(words + ["--config", "variants.toml"] * bool(set(models) - set(all_models())))
 

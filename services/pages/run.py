@@ -78,7 +78,7 @@ def run_page(reader: Reader, query: RunPage) -> Page:
                 "In the API": Link("JSON", f"/v1/runs/{run.run_id}"),
             }
         ),
-        Text(command, "command") if (command := provenance.run_command(run)) else None,
+        Text(command, "command") if (command := provenance.run_command(run, made.rows)) else None,
     ]
     sections = [Section("", about), *analyses.sections(source, run=run.run_id)]
     weights = [fits.weights(source, run.run_id, model) for model in models] if len(years) else []

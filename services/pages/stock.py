@@ -97,7 +97,7 @@ def _track_record(past: pl.DataFrame, runs: pl.DataFrame, headline: Headline) ->
     scored = past.join(runs, on="return_year")
     if scored.is_empty():
         return f"{headline.model} has no scored forecast of another year at lag {headline.lag}; a backtest makes them."
-    said = f"Each forecast was made from the runs up to {counted(headline.lag, 'year')} earlier."
+    said = f"Each forecast knew only the runs of {headline.lag} or more years before."
     if len(ranged := scored.drop_nulls("q025")):
         wide, narrow = (
             ranged["run_size"].is_between(ranged[a], ranged[b]).sum() for a, b in (("q025", "q975"), ("q25", "q75"))

@@ -15,7 +15,7 @@ from runcast.models.base import Forecast, Result
 from runcast.pipelines.publish import publish
 from runcast.pipelines.variants import all_models
 from runcast.services.api.reader import Caches, Reader
-from runcast.services.pages import life_cycle, maps, priors, skill
+from runcast.services.pages import life_cycle, maps, priors, provenance, skill
 from runcast.services.pages.painter import Painter
 from runcast.services.pages.source import Source
 from tests.coast import small_coast, store_of
@@ -153,6 +153,13 @@ def test_a_reports_commands_make_the_same_report(cli, tmp_path, monkeypatch, lak
         cli(*shlex.split(html.unescape(command)), *["--workers", 1] * command.startswith("forecast"))
     second, _ = report()
     assert re.findall("<svg.*?</svg>", second) == re.findall("<svg.*?</svg>", first)
+
+
+def test_a_runs_command_names_cmdstan_because_its_draws_differ(store, made_up):
+    [run] = (each.change for each in store.commits if getattr(each.change, "run_id", None) == made_up.forecast)
+    fits = runcast.sql(f"FROM fits WHERE run_id = '{run.run_id}'")
+    assert "--engine" not in provenance.run_command(run, fits)
+    assert provenance.run_command(run, fits.with_columns(engine=pl.lit("cmdstan 2.37"))).endswith("--engine cmdstan")
 
 
 @pytest.mark.parametrize(
