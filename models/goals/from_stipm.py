@@ -12,7 +12,7 @@ from runcast.schemas.goals import REFERENCE_POINTS
 from runcast.schemas.model_settings import Strict
 
 HOW_THEY_DIFFER = (
-    "these come from stipm, and S_MSY can be a fraction of life_cycle's: compare the two before setting a goal. stipm "
+    "These come from stipm, and S_MSY can be a fraction of life_cycle's: compare the two before setting a goal. stipm "
     "pools stocks, fits smolts and tags, allows for errors in the counts, and has far wider priors. Its figures are "
     "for a median year, where life_cycle's are for a mean one"
 )

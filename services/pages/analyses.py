@@ -64,7 +64,7 @@ def _about(source: Source, run: Run) -> list[Block | None]:
 def sections(source: Source, stock: str | None = None, run: str | None = None) -> list[Section]:
     """Of one run, or else each from the newest run that has it."""
     candidates: list[Run] = [source.runs[run]] if run else [each for each in source.runs.values() if not each.as_of]
-    made = []
+    made, told = [], {run}  # a run's own page has its troubles and notes among its diagnostics
     for title, makers in SECTIONS.items():
         having = (each for each in reversed(candidates) if _has_rows(source, next(iter(makers)), each.run_id, stock))
         if (newest := next(having, None)) is None:
@@ -74,7 +74,8 @@ def sections(source: Source, stock: str | None = None, run: str | None = None) -
             if _has_rows(source, table, newest.run_id, stock):
                 found = make(source, newest.run_id, stock)
                 blocks += found if isinstance(found, Sequence) else [found]
-        if not run:  # a run's own page has these among its diagnostics
+        if newest.run_id not in told:
+            told.add(newest.run_id)
             own = source.get("/v1/fits", run=newest.run_id)
             blocks += [fits.troubles(own) if stock is None else None, fits.notes(source, own.rows, stock)]
         made.append(Section(title, blocks))

@@ -73,7 +73,8 @@ def spawners_to_smolts(source: Source, fit: Row, stock: str | None = None) -> Fi
         )
 
     keys = [Key("line", d.BLUE, "Median curve" if len(kept) else "Curve at the median parameters")]
-    keys += [Key("band", d.PALE_BLUE, "95% interval")] * (len(kept) > 0) + [Key("dot", d.GREY, "Estimated smolts")]
+    keys += [Key("band", d.PALE_BLUE, "Its 95% interval")] * (len(kept) > 0)
+    keys += [Key("dot", d.GREY, "Estimated smolts")]
     settings = source.settings(fit)
     return Figure(
         "Spawners to smolts",
