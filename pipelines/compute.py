@@ -51,8 +51,8 @@ def _result(job: Job) -> Result:
     given: Any = job.given
     if isinstance(job.model, Combiner):
         return job.model.fit(given, job.model.settings, job.members, rng)
-    engine = open_engine(job.engine if job.model.program else "stanli")
-    if job.engine_version not in (None, engine.version()):
+    engine = open_engine(job.engine)
+    if job.engine_version is not None and job.engine_version != engine.version():
         raise RuncastError(f"A worker has {engine.version()}, where the run began with {job.engine_version}.")
     return job.model.fit(given, job.model.settings, engine, rng)
 

@@ -48,9 +48,9 @@ class ProgressBar:
         waiting = +self._waiting
         seconds = sum(count * mean(self._seconds.get(model, [0])) for model, count in waiting.items())
         seconds /= max(min(self._slots, waiting.total()), 1)
-        if waiting and waiting.keys().isdisjoint(self._seconds):
-            return "time left unknown"
-        return f"{'about' if waiting.keys() <= self._seconds.keys() else 'more than'} {duration(seconds)} left"
+        if waiting.keys() <= self._seconds.keys():
+            return f"about {duration(seconds)} left"
+        return f"more than {duration(seconds)} left" if seconds >= 1 else "time left unknown"
 
     def advance(self, model: str, seconds: float) -> None:
         self._waiting[model] -= 1

@@ -18,6 +18,7 @@ from runcast.models.registry import MODELS
 from runcast.models.smolt_to_adult.simulate import simulate as simulate_rivers
 from runcast.schemas.model_settings import Sampler
 from tests.coast import fold_of, small_coast, store_of
+from tests.processes import finished, python
 
 # One stock, with no covariate.
 AR1_DATA = {"N": 1, "T": 30, "y": np.random.default_rng(1).normal(8, 0.6, (1, 30)), "seen": np.ones((1, 30))}
@@ -121,3 +122,12 @@ def test_a_missing_cmdstan_is_explained_before_any_fit(cli, lake, tmp_path, monk
     monkeypatch.setenv("CMDSTAN", str(tmp_path / "nowhere"))
     run = cli("forecast", "--group", "coast", "--year", 2015, "--models", "ar1", "--engine", "cmdstan", status=2)
     assert "RUNCAST_ENGINE=stanli" in run.err
+
+
+@pytest.mark.parametrize(("engine", "absent"), [("cmdstan", "stanli"), ("stanli", "cmdstanpy")])
+def test_a_model_without_stan_needs_no_engine_that_a_worker_image_leaves_out(lake, tmp_path, engine, absent):
+    store_of(lake, small_coast())
+    (tmp_path / f"{absent}.py").write_text("raise ModuleNotFoundError")
+    command = f"forecast --group coast --year 2015 --models trailing_mean --workers 1 --engine {engine}".split()
+    with python("-m", "runcast", *command, first_on_path=tmp_path) as process:
+        assert "1 fit, 0 from the cache" in finished(process)
