@@ -27,7 +27,7 @@ build/tree: Makefile
 demo: .venv/product ## Load, backtest, forecast and report on a simulated coast, or on the files in DATA=folder
 	$(BIN)/runcast demo $(if $(DATA),--data "$(DATA)")
 
-cmdstan: .venv/product ## Install CmdStan and its compiler (1 GB; needs micromamba), for test and validate to use
+cmdstan: ## Install CmdStan and its compiler (1 GB; needs micromamba), for test and validate to use
 	micromamba create --yes --quiet --prefix "$(CURDIR)/$(STAN)" --override-channels --channel conda-forge cmdstan=2.37.0
 
 test: .venv/tools ## Run the tests
