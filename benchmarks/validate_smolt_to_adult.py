@@ -73,7 +73,7 @@ def _one_fit(settings: Settings, group: str, model: str, year: int) -> Iterator[
     ours: dict[str | int, Sequence[float]] = {"slope" if "slope" in name else name: rest for name, *rest in rows}
     ours["implied age_precision"] = [ours["survival_precision"][0] * expit(ours["intercept"][0])]
     for name, years in (("first year", [year]), ("second year", [year + 1]), ("both years", [year, year + 1])):
-        [row], _ = running_probabilities(run, group, [STOCK], 0, years)
+        [row], _ = running_probabilities(run, group, [STOCK], [0], years)
         ours[name] = row["median"], row["q025"], row["q975"]
     for name, target in targets.items():
         if isinstance(name, int):

@@ -50,7 +50,9 @@ def _figures(ours: pl.DataFrame, theirs: pl.DataFrame) -> dict[str, float | None
     return found
 
 
-def differences(catalog: Catalog, metric: Metric = "wis_log", stock_id: str | None = None) -> pl.DataFrame:
+def differences(
+    catalog: Catalog, metric: Metric = "wis_log", stock_id: str | None = None, only_against: str | None = None
+) -> pl.DataFrame:
     """Each model against each other, on the forecasts that the two share, with 95% intervals."""
     losses = catalog.frame(
         f"""SELECT {", ".join(CONTEST)}, model, stock_id, return_year, {LOSSES.get(metric, metric)} AS loss
@@ -61,7 +63,7 @@ def differences(catalog: Catalog, metric: Metric = "wis_log", stock_id: str | No
     for contest, entries in losses.group_by(CONTEST, maintain_order=True):
         by_model = {model: own for (model,), own in entries.group_by("model", maintain_order=True)}
         for model, baseline in permutations(by_model, 2):
-            if figures := _figures(by_model[model], by_model[baseline]):
+            if only_against in (None, baseline) and (figures := _figures(by_model[model], by_model[baseline])):
                 named = dict(zip(CONTEST, contest, strict=True)) | {
                     "model": model,
                     "baseline": baseline,

@@ -26,13 +26,13 @@ def running_probabilities(
     catalog: Catalog,
     group: str,
     stock_ids: Sequence[str],
-    threshold: float,
+    thresholds: Sequence[float],
     years: Sequence[int],
     lag: int | None = None,
     age: int | None = None,
     mean: bool = False,
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    """A row for each fit that forecasts the last of the years, and why any such fit has none.
+    """A row for each threshold and each fit that forecasts the last of the years, and why any such fit has none.
 
     From its own year on a fit gives draws, which are added draw by draw. The years before that are as observed.
     """
@@ -40,12 +40,12 @@ def running_probabilities(
         raise RuncastError("A running sum needs years that follow one another, such as 2024:2027.")
     stocks = list(dict.fromkeys(stock_ids))
     asked = {"group": group, "stocks": stocks, "age": age, "years": list(years)}
-    fits = probabilities(catalog, group, stocks, [threshold], years[-1], lag, age=age)
+    fits = probabilities(catalog, group, stocks, thresholds, years[-1], lag, age=age)
     observed, drawn = catalog.frame(OBSERVED, asked), catalog.frame(DRAWN, asked)
 
     rows, left_out = [], []
     for fit in fits:
-        own_year = years[-1] - fit["horizon"] + 1
+        own_year, threshold = years[-1] - fit["horizon"] + 1, fit["threshold"]
         past, coming = [year for year in years if year < own_year], [year for year in years if year >= own_year]
         own = drawn.filter(fit_id=fit["fit_id"])
         if lacking := _lacking(observed, stocks, past, "observed run") + _lacking(own, stocks, coming, "forecast"):
@@ -61,6 +61,7 @@ def running_probabilities(
             | {"threshold": threshold, "probability_below": float(np.mean(draws < threshold))}
             | {"probability_above": float(np.mean(draws > threshold)), "draws": len(draws)}
         )
+    left_out = list(dict.fromkeys(left_out))
     if not rows:
         raise RuncastError(
             f"No forecast covers {years[0]} to {years[-1]}: {'; '.join(left_out)}. Years before a forecast's own need "

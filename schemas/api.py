@@ -292,6 +292,20 @@ class Probability(Provenance, _Chance):
     """The chance that a run, or a sum of runs, is below or above a number."""
 
 
+class _RunningChance(_Chance):
+    return_year: int = Field(description="The last of the years")
+    first_year: int = Field(description="The first of them", examples=[2024])
+    observed_years: int = Field(description="How many, from the first, are as observed and not forecast")
+    statistic: str = Field(description="sum or mean")
+    median: float = Field(description="The median of that statistic, in fish")
+    q025: float = Field(description="The lower end of its 95% interval")
+    q975: float = Field(description="The upper end")
+
+
+class RunningSum(Provenance, _RunningChance):
+    """The chance that a sum or mean over consecutive years is below or above a number."""
+
+
 class _LoadedChance(Threshold, _FitKey):
     horizon: int
     stock_id: str | None = Field(description="Null for a management unit's threshold")
@@ -339,47 +353,6 @@ class ParameterDraw(_Quantity):
     chain: int
     draw: int
     value: float | None
-
-
-class Score(Body):
-    """One metric of one model."""
-
-    tables = (results.SCORES,)
-
-    stock_group: str
-    stock_id: str | None = Field(description="Null for all stocks together")
-    model: str
-    lag: int
-    horizon: int
-    age: int | None
-    metric: str
-    value: float | None
-    n: int
-    failed_fits: int
-    unconverged_fits: int
-    simulated: bool
-
-
-class ModelRank(Body):
-    """One model's place among those of a stock."""
-
-    tables = (results.MODEL_RANKS,)
-
-    stock_group: str
-    stock_id: str
-    model: str
-    lag: int
-    horizon: int
-    age: int | None
-    me: float
-    mae: float
-    mpe: float | None
-    rmse: float
-    mean_rank: float
-    rank: int
-    relative_rank: float
-    n: int
-    simulated: bool
 
 
 PYTHON_TYPES: dict[str, Any] = {

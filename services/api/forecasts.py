@@ -1,18 +1,30 @@
 """Answers about forecasts and their chances."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import polars as pl
 
 from runcast.pipelines import risk
+from runcast.pipelines.running_sums import running_probabilities
 from runcast.schemas.api import Provenance
 from runcast.schemas.errors import RuncastError, StoreError
 from runcast.services.api.filters import age_asked, matching
 from runcast.services.api.problems import NotThereError
-from runcast.services.api.queries import ForecastQuery, HorizonQuery, ProbabilityQuery, ThresholdQuery
+from runcast.services.api.queries import (
+    ChanceQuery,
+    ForecastQuery,
+    HorizonQuery,
+    ProbabilityQuery,
+    RunningSumQuery,
+    ThresholdQuery,
+    span_of,
+)
 from runcast.services.api.reader import Reader
 from runcast.services.api.runs import with_provenance
 from runcast.services.api.thresholds import THRESHOLDS, with_thresholds
+from runcast.store.catalog import Catalog
 from runcast.store.scope import Scope
 
 PROVENANCE = f"""
@@ -37,18 +49,18 @@ CHANCES = """
     ORDER BY stock_group, unit, stock_id, return_year, lag, horizon, model, threshold, name"""
 
 
-def _whole(query: HorizonQuery) -> Scope:
+def _whole(query: HorizonQuery | ChanceQuery) -> Scope:
     """Most requests share this scope, and so one table of forecasts."""
     return Scope(run=query.run, published=query.published)
 
 
-def _narrow(query: HorizonQuery) -> Scope:
+def _narrow(query: HorizonQuery | ChanceQuery, *asked: int | None) -> Scope:
     """For reading draws, which are too large to read for every fit."""
-    years = () if query.year is None else (query.year,)
+    years = tuple(year for year in asked if year is not None)
     return replace(_whole(query), group=query.group, models=tuple(sorted(query.model)), years=years)
 
 
-def _with_provenance(reader: Reader, query: HorizonQuery, rows: pl.DataFrame) -> pl.DataFrame:
+def _with_provenance(reader: Reader, query: HorizonQuery | ChanceQuery, rows: pl.DataFrame) -> pl.DataFrame:
     known = reader.table(PROVENANCE, _whole(query))
     return rows.drop("status", strict=False).join(known, on=["run_id", "fit_id"], how="left", maintain_order="left")
 
@@ -64,7 +76,22 @@ def list_forecasts(reader: Reader, query: ForecastQuery) -> pl.DataFrame:
 
 def list_threshold_probabilities(reader: Reader, query: ThresholdQuery) -> pl.DataFrame:
     """The chance of a run below each loaded threshold, for stocks and for management units."""
-    return _with_provenance(reader, query, matching(reader.table(CHANCES, _narrow(query)), query))
+    return _with_provenance(reader, query, matching(reader.table(CHANCES, _narrow(query, query.year)), query))
+
+
+def _chances(
+    reader: Reader, query: ChanceQuery, scope: Scope, find: Callable[[Catalog, Sequence[str]], list[dict[str, Any]]]
+) -> pl.DataFrame:
+    catalog = reader.catalog(scope)
+    stock_ids = query.stock if query.unit is None else risk.unit_stocks(catalog, query.group, query.unit)
+    try:
+        found = find(catalog, stock_ids)
+    except StoreError:
+        raise
+    except RuncastError as error:  # the request itself has been checked, so the forecast is what is missing
+        raise NotThereError(str(error)) from None
+    rows = pl.DataFrame(found).with_columns(probability="probability_below" if query.below else "probability_above")
+    return _with_provenance(reader, query, rows)
 
 
 def list_probabilities(reader: Reader, query: ProbabilityQuery) -> pl.DataFrame:
@@ -72,17 +99,26 @@ def list_probabilities(reader: Reader, query: ProbabilityQuery) -> pl.DataFrame:
 
     Stocks are summed draw by draw, within one fit. There is an item for each fit that has draws for all of them.
     """
-    catalog = reader.catalog(_narrow(query))
-    stock_ids = query.stock if query.unit is None else risk.unit_stocks(catalog, query.group, query.unit)
     numbers, age = query.below or query.above, age_asked(query.age)
-    try:
-        found = risk.probabilities(catalog, query.group, stock_ids, numbers, query.year, query.lag, query.horizon, age)
-    except StoreError:
-        raise
-    except RuncastError as error:  # the request itself has been checked, so the forecast is what is missing
-        raise NotThereError(str(error)) from None
-    rows = pl.DataFrame(found).with_columns(probability="probability_below" if query.below else "probability_above")
-    return _with_provenance(reader, query, rows)
+
+    def find(catalog: Catalog, stock_ids: Sequence[str]) -> list[dict[str, Any]]:
+        return risk.probabilities(catalog, query.group, stock_ids, numbers, query.year, query.lag, query.horizon, age)
+
+    return _chances(reader, query, _narrow(query, query.year), find)
+
+
+def list_running_sums(reader: Reader, query: RunningSumQuery) -> pl.DataFrame:
+    """A sum or mean over consecutive years, with its chance of being below or above any number.
+
+    There is an item for each fit that forecasts the last year. Years before the fit's own are as now observed, and a
+    fit is left out if one of those is not known.
+    """
+    numbers, age, years = query.below or query.above, age_asked(query.age), span_of(query.years)
+
+    def find(catalog: Catalog, stock_ids: Sequence[str]) -> list[dict[str, Any]]:
+        return running_probabilities(catalog, query.group, stock_ids, numbers, years, query.lag, age, query.mean)[0]
+
+    return _chances(reader, query, _narrow(query, *years), find)
 
 
 def read_ahead(reader: Reader) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from runcast.pipelines.comparison import Metric
 from runcast.schemas.errors import RuncastError
 
 JSON_PAGE = 10_000
@@ -22,6 +23,15 @@ Age = Annotated[
     str | None, Field(pattern=r"^(total|[0-9]{1,2})$", description="A total age, or `total` for the sum over ages")
 ]
 Unit = Annotated[Name | None, Field(description="A management unit, whose stocks are summed")]
+Run = Annotated[Name | None, Field(description="Only this run. Without it, the newest result for each key")]
+Published = Annotated[bool, Field(description="Only the official forecasts; with `run`, what that run published")]
+SPAN = r"^[0-9]{4}:[0-9]{4}$"
+
+
+def span_of(years: str) -> tuple[int, ...]:
+    if not (span := tuple(range(int(years[:4]), int(years[5:]) + 1))):
+        raise RuncastError(f"`years` runs from first to last, so it cannot be {years}.")
+    return span
 
 
 class Query(BaseModel):
@@ -70,12 +80,12 @@ class PublicationQuery(Paged):
     group: Group = None
     model: Models = ()
     year: Year = None
-    run: Name | None = Field(None, description="Only this run. Without it, the newest result for each key")
+    run: Run = None
 
 
 class FitQuery(PublicationQuery):
     lag: Lag = None
-    published: bool = Field(False, description="Only the official forecasts; with `run`, what that run published")
+    published: Published = False
 
 
 class HorizonQuery(FitQuery):
@@ -91,9 +101,14 @@ class ThresholdQuery(HorizonQuery):
     unit: Unit = None
 
 
-class ProbabilityQuery(ThresholdQuery):
+class ChanceQuery(Paged):
     group: Name = Field(description="A stock group", examples=["simulated-coast"])
     stock: Stocks = Field((), description="A stock_id, or several to sum. Give this or `unit`")
+    unit: Unit = None
+    model: Models = ()
+    run: Run = None
+    published: Published = False
+    lag: Lag = None
     age: Age = Field(None, description="A total age. By default, the sum over ages")
     below: tuple[Fish, ...] = Field(
         (), max_length=100, description="A number of fish. Give this or `above`", examples=[1500]
@@ -109,13 +124,19 @@ class ProbabilityQuery(ThresholdQuery):
         return self
 
 
-class RankQuery(ForecastQuery):
+class ProbabilityQuery(ChanceQuery):
+    year: Year = None
+    horizon: Horizon = None
+
+
+class RunningSumQuery(ChanceQuery):
+    years: str = Field(pattern=SPAN, description="The return years to add up, with both ends", examples=["2024:2027"])
+    mean: bool = Field(False, description="The mean over the years, in place of their sum")
+
+
+class EvaluationQuery(ForecastQuery):
     years: str | None = Field(
-        None, pattern=r"^[0-9]{4}:[0-9]{4}$", description="A span of return years with both ends, such as 2009:2019"
-    )
-    among: Models = Field(
-        (),
-        description="The models to compare, for ranks, relative skill and `shared`. `model` only picks rows",
+        None, pattern=SPAN, description="A span of return years with both ends, such as 2009:2019"
     )
     truth: Name | None = Field(None, description="A fit_id whose estimated run sizes stand in for the observed ones")
 
@@ -123,14 +144,25 @@ class RankQuery(ForecastQuery):
     def _is_consistent(self) -> Self:
         if self.years and self.year is not None:
             raise RuncastError("Give `year` or `years`, not both.")
-        if self.years and not self.span():
-            raise RuncastError(f"`years` runs from first to last, so it cannot be {self.years}.")
         return self
 
     def span(self) -> tuple[int, ...]:
         if self.years:
-            return tuple(range(int(self.years[:4]), int(self.years[5:]) + 1))
+            return span_of(self.years)
         return () if self.year is None else (self.year,)
+
+
+class ComparisonQuery(EvaluationQuery):
+    stock: Stocks = Field((), description="One stock_id. By default, all stocks together")
+    baseline: Name = Field(description="The model to measure from", examples=["ar1"])
+    metric: Metric = Field("wis_log", description="Point forecasts have only mae, mae_log and mase")
+
+
+class RankQuery(EvaluationQuery):
+    among: Models = Field(
+        (),
+        description="The models to compare, for ranks, relative skill and `shared`. `model` only picks rows",
+    )
 
 
 class ScoreQuery(RankQuery):

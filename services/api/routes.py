@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from runcast.schemas import api
+from runcast.schemas import api, api_scores
 from runcast.schemas.analyses import ANALYSIS_TABLES
 from runcast.schemas.table import Table
 from runcast.services.api import analyses, forecasts, inputs, posteriors, queries, runs, scores
@@ -47,14 +47,16 @@ def _analysis(table: Table) -> Route:
 ROUTES = (
     Route("/v1/forecasts", forecasts.list_forecasts, queries.ForecastQuery, api.Forecast),
     Route("/v1/forecasts/probability", forecasts.list_probabilities, queries.ProbabilityQuery, api.Probability),
+    Route("/v1/forecasts/running-sum", forecasts.list_running_sums, queries.RunningSumQuery, api.RunningSum),
     Route(
         "/v1/forecasts/thresholds",
         forecasts.list_threshold_probabilities,
         queries.ThresholdQuery,
         api.ThresholdProbability,
     ),
-    Route("/v1/scores", scores.list_scores, queries.ScoreQuery, api.Score),
-    Route("/v1/model-ranks", scores.list_model_ranks, queries.RankQuery, api.ModelRank),
+    Route("/v1/scores", scores.list_scores, queries.ScoreQuery, api_scores.Score),
+    Route("/v1/scores/comparison", scores.list_comparisons, queries.ComparisonQuery, api_scores.Comparison),
+    Route("/v1/model-ranks", scores.list_model_ranks, queries.RankQuery, api_scores.ModelRank),
     Route("/v1/stocks", inputs.list_stocks, queries.StockQuery, api.Stock),
     Route("/v1/returns", inputs.list_returns, queries.ReturnQuery, api.Return),
     Route("/v1/returns-by-age", inputs.list_returns_by_age, queries.ReturnByAgeQuery, api.ReturnByAge),

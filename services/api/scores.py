@@ -2,9 +2,10 @@
 
 import polars as pl
 
-from runcast.schemas.errors import RuncastError
-from runcast.services.api.filters import of_age, pick, where
-from runcast.services.api.queries import OneFit, RankQuery, ScoreQuery
+from runcast.pipelines.comparison import differences
+from runcast.schemas.errors import NotFoundError, RuncastError
+from runcast.services.api.filters import known_names, of_age, pick, where
+from runcast.services.api.queries import ComparisonQuery, EvaluationQuery, OneFit, RankQuery, ScoreQuery
 from runcast.services.api.reader import Reader
 from runcast.services.api.runs import fit_row, fit_scope
 from runcast.store.scope import Scope
@@ -27,21 +28,21 @@ def _check_truth(reader: Reader, fit_id: str, group: str | None) -> None:
         raise RuncastError(f"Fit {fit_id} has no estimated run sizes. Take the fit_id of a `stipm` fit.")
 
 
-def _scope(reader: Reader, query: RankQuery) -> Scope:
+def _scope(reader: Reader, query: EvaluationQuery) -> Scope:
     if query.truth is not None:
         _check_truth(reader, query.truth, query.group)
     return Scope(
         run=query.run,
         published=query.published,
         group=query.group,
-        models=tuple(sorted(query.among)),
+        models=tuple(sorted(query.among)) if isinstance(query, RankQuery) else (),
         years=query.span(),
         shared=isinstance(query, ScoreQuery) and query.shared,
         truth=query.truth,
     )
 
 
-def _picked(rows: pl.DataFrame, query: RankQuery) -> pl.DataFrame:
+def _picked(rows: pl.DataFrame, query: EvaluationQuery) -> pl.DataFrame:
     return of_age(where(rows, stock_id=query.stock, model=query.model, lag=query.lag, horizon=query.horizon), query.age)
 
 
@@ -58,3 +59,23 @@ def list_scores(reader: Reader, query: ScoreQuery) -> pl.DataFrame:
     metrics = pick("metric among these scores called", query.metric, set(scores["metric"].unique()))
     rows = where(_picked(scores, query), metric=metrics)
     return rows.filter(pl.col("stock_id").is_null()) if query.overall else rows
+
+
+def list_comparisons(reader: Reader, query: ComparisonQuery) -> pl.DataFrame:
+    """Each model's difference in skill from a baseline, with a 95% interval from resampling whole years.
+
+    The two are scored on the forecasts that they share. Lower is better, and an interval needs 5 years.
+    """
+    if len(query.stock) > 1:
+        raise RuncastError("Give one `stock`, or none for all stocks together.")
+    if query.baseline not in (fitted := known_names(reader, "model", query.group)):
+        raise NotFoundError("fitted model", query.baseline, fitted)
+    scope, stock_id = _scope(reader, query), next(iter(query.stock), None)
+    pairs = differences(reader.catalog(scope), query.metric, stock_id, query.baseline)
+    counts = ("failed_fits", "unconverged_fits")
+    trouble = reader.table(SCORES, scope).select("stock_group", "model", "lag", "simulated", *counts).unique()
+    for side in ("model", "baseline"):
+        theirs = trouble.rename({"model": side})
+        pairs = pairs.join(theirs, on=["stock_group", side, "lag"], suffix="_baseline", maintain_order="left")
+    both = (pl.col(name) + pl.col(f"{name}_baseline") for name in counts)
+    return _picked(pairs.with_columns(*both, stock_id=pl.lit(stock_id, pl.String)), query)

@@ -164,7 +164,7 @@ def probability(
         rows, when = probabilities(catalog, which.group, stock_ids, [threshold], year, lag, age=age), f"in {year}"
     else:
         span = whole_numbers(years, "--years")
-        rows, left_out = running_probabilities(catalog, which.group, stock_ids, threshold, span, lag, age, mean)
+        rows, left_out = running_probabilities(catalog, which.group, stock_ids, [threshold], span, lag, age, mean)
         year, when = span[-1], f"{'on average' if mean else 'in all'} over {span[0]} to {span[-1]}"
         for reason in left_out:
             warn(f"{reason}, so it is left out.")

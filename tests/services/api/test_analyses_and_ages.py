@@ -1,20 +1,23 @@
 """Ages, horizons, ranks, and runs that forecast nothing."""
 
+import json
 import shutil
 from datetime import date
 
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import runcast
+from runcast.models.base import Result
 from runcast.schemas.analyses import ANALYSIS_TABLES
 from runcast.schemas.settings import Settings
 from runcast.services.api.routes import path_of
 from runcast.store.store import open_store
 from tests.coast import small_coast, store_of
 from tests.services.api.example import serving
-from tests.services.made_up import ODD_ID, YEAR, analysis, commit, made_up_in
+from tests.services.made_up import ODD_ID, STOCKS, YEAR, analysis, commit, forecasts, made_up_in
 
 
 @pytest.fixture(scope="module")
@@ -107,6 +110,51 @@ def test_ages_and_horizons_pick_forecasts_draws_and_chances(api, made_up):
     assert [each["horizon"] for each in api.data("/v1/forecasts/thresholds", **asked, horizon=2)] == [2]
     assert "No forecast" in api.detail("/v1/forecasts/probability", 404, **asked, age=6, below=1)
     assert "`age`" in api.detail("/v1/forecasts", 400, age="4_2")
+
+
+def test_a_running_sum_adds_observed_years_to_joint_draws(api, made_up):
+    path, asked = "/v1/forecasts/running-sum", {"group": "coast", "stock": "S01,S02", "model": "ensemble"}
+    [fit] = api.data("/v1/fits", run=made_up.forecast, model="ensemble")
+    draws = table(api, f"/v1/fits/{fit['fit_id']}/draws", stock="S01,S02", age="total")
+    last_year = table(api, "/v1/returns", stock="S01,S02", year=YEAR - 1)["run_size"].sum()
+    totals = np.sort(draws.group_by("draw").agg(pl.col("value").sum())["value"]) + last_year
+    asked["years"] = f"{YEAR - 1}:{YEAR + 1}"
+
+    low, high = api.data(path, **asked, below=[totals[99:101].mean(), totals[299:301].mean()])
+    assert (low["probability"], high["probability"]) == (0.25, 0.75)
+    assert [low[name] for name in ("q025", "median", "q975")] == pytest.approx(np.quantile(totals, [0.025, 0.5, 0.975]))
+    assert (low["first_year"], low["return_year"], low["observed_years"]) == (YEAR - 1, YEAR + 1, 1)
+    assert (low["fit_id"], low["statistic"], low["simulated"]) == (fit["fit_id"], "sum", True)
+    [mean] = api.data(path, **asked, mean=True, above=totals[99:101].mean() / 3)
+    assert (mean["probability"], mean["statistic"]) == (0.75, "mean")
+
+    assert "observed run of stock S01 in 1900" in api.detail(path, 404, **asked | {"years": f"1900:{YEAR}"}, below=1)
+    assert "first to last" in api.detail(path, 400, **asked | {"years": f"{YEAR}:{YEAR - 1}"}, below=1)
+    assert "no parameter 'year'" in api.detail(path, 400, **asked, year=YEAR, below=1)
+
+
+def test_a_comparison_reads_as_in_the_terminal_and_counts_both_models_trouble(made_up, cli, lake):
+    shutil.copytree(made_up.folder, lake)
+    rng, usual = np.random.default_rng(0), dict.fromkeys(STOCKS, 2000)
+    earlier = {(model, YEAR - 5, 1): Result(forecasts(usual, rng)) for model in ("ar1", "ensemble")}
+    commit(open_store(Settings(store=str(lake))), "backtest", earlier | {("ensemble", YEAR - 6, 1): None})
+    path, asked = "/v1/scores/comparison", {"group": "coast", "baseline": "ar1"}
+    with serving(lake) as api:
+        for more in ({}, {"stock": "S01"}, {"metric": "mae"}, {"years": f"{YEAR - 2}:{YEAR - 1}"}):
+            flags = [each for name, value in (asked | more).items() for each in (f"--{name}", value)]
+            printed = pl.DataFrame(json.loads(cli("compare", *flags, "--format", "json").out))
+            served = table(api, path, **asked, **more)
+            order = ["lag", "age", "model"]
+            assert_frame_equal(served[printed.columns].sort(order), printed.sort(order), check_dtypes=False)
+            assert set(served["stock_id"]) == {more.get("stock")}
+
+        five, four = api.data(path, **asked, model="ensemble", age="total")
+        assert five["ratio_low"] < five["ratio"] < five["ratio_high"]
+        assert (four["years"], four["ratio_low"]) == (4, None)
+        assert [(each["failed_fits"], each["unconverged_fits"]) for each in (five, four)] == [(1, 2), (0, 1)]
+        assert api.data(path, **asked, run=made_up.forecast) == []
+        assert "ar1" in api.detail(path, 404, baseline="ar2")
+        assert "one `stock`" in api.detail(path, 400, **asked, stock="S01,S02")
 
 
 def test_an_age_is_scored_against_its_own_returns(api):

@@ -92,11 +92,13 @@ def _with_real_names(names):
     real = copy.deepcopy(COMMITTED)
     for path, operations in real["paths"].items():
         parameters = operations["get"].get("parameters", [])
-        parameters[:] = [each for each in parameters if each["name"] not in ("cursor", "truth", "years")]
+        parameters[:] = [
+            each for each in parameters if each["required"] or each["name"] not in ("cursor", "truth", "years")
+        ]
         for parameter in parameters:
             if parameter["name"] in names:
                 parameter["schema"].get("items", parameter["schema"])["enum"] = names[parameter["name"]]
-            if path.endswith("probability") and parameter["name"] in ("stock", "below"):
+            if path.endswith(("probability", "running-sum")) and parameter["name"] in ("stock", "below"):
                 parameter["required"], parameter["schema"]["minItems"] = True, 1
     return real
 
@@ -107,6 +109,7 @@ def test_schemathesis_finds_no_server_error_or_breach(live, store, example):
     runs, models = [example.forecast, example.backtest], ["ar1", "blend", "trailing_mean"]
     names = {"group": ["coast"], "stock": ["S01", "S02"], "unit": ["south"], "year": [2014, 2015], "lag": [1]}
     names |= {"model": models, "among": models, "run": runs, "run_id": runs, "name": ["phi"], "metric": ["wis"]}
+    names |= {"baseline": models, "years": ["2013:2015"]}
     names["fit_id"] = [each["fit_id"] for each in live.data("/v1/fits", year=2015)]
     answered = set()
     for declared, mode, examples in (
