@@ -62,7 +62,12 @@ def test_a_fault_in_the_server_is_logged_and_not_shown(api, monkeypatch):
 
 def test_pages_of_every_list_join_up(api):
     fit_id = api.data("/v1/fits", model="ar1", year=2015)[0]["fit_id"]
-    needed = {"/v1/forecasts/probability": {"group": "coast", "stock": ["S01", "S02"], "below": 5000.5}}
+    chance = {"group": "coast", "stock": ["S01", "S02"], "below": 5000.5}
+    needed = {
+        "/v1/forecasts/probability": chance,
+        "/v1/forecasts/running-sum": chance | {"years": "2014:2015"},
+        "/v1/scores/comparison": {"baseline": "ar1"},
+    }
     elsewhere = {"/v1/publications", "/v1/returns-by-age", *map(routes.path_of, ANALYSIS_TABLES)}  # none in this store
     for route in routes.ROUTES:
         if "csv" in route.formats and route.path not in elsewhere:
