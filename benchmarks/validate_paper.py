@@ -12,7 +12,6 @@ from benchmarks.targets import WORK, Figure, reported
 PUBLISHED_MASE = {"stipm": 0.70, "ar1": 0.72, "random_walk": 0.74, "ma1": 0.76}
 # Escapement through Y-1, harvest through Y-2, and tags through entry year Y-3.
 VARIANT = "[models.{0}_paper]\nbase = '{0}'\nlags = {{ harvest = 2, tags = 2 }}\n"
-ONE_ROUND = "sampler = { rounds = 1 }\n"  # for stipm: its series are long here, and mase needs only medians
 
 
 def figures() -> Iterator[Figure]:
@@ -20,7 +19,7 @@ def figures() -> Iterator[Figure]:
         table, config = Path(folder) / "doubled.csv", Path(folder) / "paper.toml"
         both_marks = pl.col("spwn", "hvst", "rtrn") * pl.when(pl.col("year") < 1998).then(2).otherwise(1)
         pl.read_csv(TABLE, null_values="NA", infer_schema_length=None).with_columns(both_marks).write_csv(table)
-        config.write_text("".join(VARIANT.format(model) + ONE_ROUND * (model == "stipm") for model in PUBLISHED_MASE))
+        config.write_text("".join(VARIANT.format(model) for model in PUBLISHED_MASE))
         settings = loaded([table], WORK / "paper", first_year=1986)
         run = backtest(
             settings, [f"{model}_paper" for model in PUBLISHED_MASE], range(2002, 2018), lags=[1], config=config
